@@ -1,0 +1,3 @@
+"""Parallel multiscale inversion of DC resistivity surveys on PETSc."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,13 @@
+"""Names for the kinds of array that the package passes around."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+
+Box: TypeAlias = tuple[slice, slice, slice]
+"""A range of cells or nodes as ``(z, y, x)`` slices with explicit starts and stops."""

@@ -1,0 +1,23 @@
+"""The failures that the product explains to its user."""
+
+from os import PathLike
+
+
+class InputError(Exception):
+    """A file or setting that cannot be used. The command line exits with 2."""
+
+    def __init__(
+        self, cause: str, path: str | PathLike[str] | None = None, line: int | None = None
+    ) -> None:
+        super().__init__(cause, path, line)
+        self.cause, self.path, self.line = cause, path, line
+
+    def __str__(self) -> str:
+        if self.path is None:
+            return self.cause
+        where = f"{self.path}" if self.line is None else f"{self.path}, line {self.line}"
+        return f"{where}: {self.cause}"
+
+
+class RunError(Exception):
+    """A failure with a known cause, such as a failed solve or a full disk. Exit code 1."""

@@ -1,0 +1,1 @@
+"""Tensor grids: their design, the ground on them, and their division among ranks."""

@@ -1,0 +1,1 @@
+"""What a run leaves behind: the result file, VTK models and the report."""
