@@ -1,0 +1,286 @@
+"""What ``result.h5`` holds, and how to read it. ``docs/result-file.md`` gives the layout."""
+
+import json
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import h5py
+import numpy as np
+
+from msfv_petsc.arrays import Box, Floats, Mask
+from msfv_petsc.errors import InputError
+from msfv_petsc.grid.frame import Frame
+from msfv_petsc.grid.tensor import TensorGrid
+from msfv_petsc.survey.survey import Survey
+
+FORMAT = "msfv_petsc result"
+FORMAT_VERSION = 1
+READING_FIELDS = ("used", "observed", "deviation", "predicted", "geometric_factor")
+CELL_GROUPS = ("model", "checkpoint", "appraisal")
+
+SLAB_CELLS = 2**16
+"""How many cells of a field are held at once by whatever passes through all of it."""
+
+
+@dataclass(eq=False)
+class Record:
+    """All of a run that is not an array on the cells.
+
+    Attributes:
+        grid: the grid, in its own coordinates.
+        frame: the turn from the grid's coordinates to the user's.
+        core: the cells of the surveyed volume.
+        survey: the survey as read, in the user's coordinates.
+        electrodes: ``(e, 3)`` positions as modelled, in the grid's coordinates.
+        depths: ``(e,)`` metres below the ground.
+        used: ``(n,)`` whether each input row contributes to the misfit.
+        observed: ``(n,)`` resistances in ohm.
+        deviation: ``(n,)`` their standard deviations in ohm.
+        predicted: ``(n,)`` resistances in ohm; NaN where a row cannot be modelled.
+        geometric_factor: ``(n,)`` metres, apparent resistivity over resistance; NaN if none.
+        history: a row of figures for each iteration, from 0. A NaN is read back as a missing key.
+        summary: what ``summary.json`` holds.
+        notes: sentences on all that was assumed.
+        case: every setting as resolved, in TOML.
+        state: arrays, numbers and strings that a resumed run needs. They come back exactly.
+    """
+
+    grid: TensorGrid
+    frame: Frame
+    core: Box
+    survey: Survey
+    electrodes: Floats
+    depths: Floats
+    used: Mask
+    observed: Floats
+    deviation: Floats
+    predicted: Floats
+    geometric_factor: Floats
+    history: list[dict[str, float]] = field(default_factory=list)
+    summary: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    case: str = ""
+    state: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Result(Record):
+    """A stored run. Arrays on the cells are read when asked for, and no file is held open.
+
+    Once a later checkpoint or another run has replaced the file, asking for more of it is an
+    ``InputError``: two models are never mixed.
+
+    Attributes:
+        path: the ``result.h5`` file.
+        names: the names of its arrays on the cells.
+        appraisal: ``eigenvalues``, ``rank``, ``seconds`` and ``statement``, once appraised.
+        stamp: what tells this writing of the file from any other.
+    """
+
+    path: Path
+    names: tuple[str, ...]
+    appraisal: dict[str, Any] | None
+    stamp: str
+
+    def __repr__(self) -> str:
+        return f"<Result {self.path}: {self.iterations} iterations, chi2 {self.chi2:.3g}>"
+
+    def has(self, name: str) -> bool:
+        """Whether there is an array on the cells of this name, such as ``"model/start"``."""
+        return name in self.names
+
+    def cells(self, name: str, box: Box | None = None) -> Floats:
+        """The ``[z, y, x]`` array of this name, on a box of cells or on the whole grid."""
+        if not self.has(name):
+            raise InputError(f"holds no '{name}', only {', '.join(self.names)}", self.path)
+        with self._reopened() as file:
+            return file[name][box or ()]
+
+    def pieces(self, keys: Iterable[int]) -> dict[int, Floats]:
+        """The checkpoint's 2D arrays under these keys. A key that has none is left out."""
+        with self._reopened() as file:
+            index, values = file["pieces/index"][()], file["pieces/values"]
+            wanted = index[np.isin(index[:, 0], np.fromiter(keys, np.int64))]
+            return {
+                key: values[start : start + rows * columns].reshape(rows, columns)
+                for key, start, rows, columns in wanted.tolist()
+            }
+
+    def ground_fraction(self, box: Box | None = None) -> Floats:
+        """How much of each cell is ground: 0 in the air, 1 below the terrain."""
+        if self.has("model/ground_fraction"):
+            return self.cells("model/ground_fraction", box)
+        return np.ones(self.grid.part(box).shape if box else self.grid.shape)
+
+    def in_ground(self, name: str, box: Box | None = None) -> Floats:
+        """As ``cells``, with NaN in the air."""
+        return np.where(self.ground_fraction(box) > 0, self.cells(name, box), np.nan)
+
+    @property
+    def conductivity(self) -> Floats:
+        """``[z, y, x]`` in S/m, of each cell's ground part; NaN in the air."""
+        return self.in_ground("model/conductivity")
+
+    @property
+    def resistivity(self) -> Floats:
+        """``[z, y, x]`` in ohm-metres, of each cell's ground part; NaN in the air."""
+        return 1 / self.conductivity
+
+    @property
+    def chi2(self) -> float:
+        """Chi-squared per reading: the fine grid's, or the latest in an unfinished run."""
+        chi2 = self.summary.get("chi2")
+        if chi2 is None and self.history:
+            chi2 = self.history[-1].get("fine_chi2", self.history[-1].get("chi2"))
+        return math.nan if chi2 is None else float(chi2)
+
+    @property
+    def iterations(self) -> int:
+        """How many iterations were completed."""
+        return int(self.summary.get("iterations", max(len(self.history) - 1, 0)))
+
+    @property
+    def stop_reason(self) -> str | None:
+        """Why the inversion stopped; ``None`` if it has not."""
+        return self.summary.get("stop_reason")
+
+    @contextmanager
+    def _reopened(self) -> Iterator[h5py.File]:
+        with opened(self.path) as file:
+            if file.attrs["stamp"].decode() != self.stamp:
+                raise InputError("has been replaced since it was read; read it again", self.path)
+            yield file
+
+
+def read_result(path: str | PathLike[str]) -> Result:
+    """Read a ``result.h5``, or the one in a run folder. Any number of ranks may do so at once."""
+    path = Path(path).absolute()
+    if path.is_dir():
+        path /= "result.h5"
+    with opened(path) as file:
+        result = Result(
+            grid=TensorGrid(*(file["grid"][axis][()] for axis in "xyz")),
+            frame=_frame(file["grid"]),
+            core=_box(file["grid"].attrs["core"].tolist()),
+            survey=Survey(**_survey_fields(file["survey"])),
+            electrodes=file["electrodes/positions"][()],
+            depths=file["electrodes/depths"][()],
+            **{name: file["data"][name][()] for name in READING_FIELDS},
+            history=_rows(_mapping(file["history"])),
+            summary=json.loads(file["summary"][()]),
+            notes=json.loads(file["notes"][()]),
+            case=file["case"][()].decode(errors="replace"),
+            state=_mapping(file["state"]),
+            path=path,
+            names=_cell_names(file),
+            appraisal=_mapping(file["appraisal/facts"]) if "appraisal" in file else None,
+            stamp=file.attrs["stamp"].decode(),
+        )
+        _check_shapes(result, file)
+    return result
+
+
+def slabs(box: Box) -> Iterator[Box]:
+    """Cut a box of cells into runs of whole layers that are small to hold, from the bottom up."""
+    z, y, x = box
+    layers = max(1, SLAB_CELLS // max(1, (y.stop - y.start) * (x.stop - x.start)))
+    for start in range(z.start, z.stop, layers):
+        yield slice(start, min(start + layers, z.stop)), y, x
+
+
+def whole(shape: tuple[int, ...]) -> Box:
+    """The box of all cells of a grid of this shape."""
+    return _box([(0, count) for count in shape])
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[h5py.File]:
+    """Open a result of a known version. Whatever goes wrong in reading it is an ``InputError``.
+
+    HDF5 is handed a Python file, so it takes no lock, which many cluster file systems refuse.
+    """
+    try:
+        stream = path.open("rb")
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", path) from error
+    with stream:
+        if stream.read(8) != b"\x89HDF\r\n\x1a\n":
+            raise InputError("is not a result file: it is not in HDF5 format", path)
+        try:
+            with h5py.File(stream, "r") as file:
+                _check_version(file, path)
+                yield file
+        except (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError) as error:
+            raise InputError(f"is damaged or incomplete: {error}", path) from error
+
+
+def _check_version(file: h5py.File, path: Path) -> None:
+    version = file.attrs.get("format_version")
+    if not isinstance(version, np.integer) or file.attrs.get("format") != FORMAT.encode():
+        raise InputError("is an HDF5 file, but not a result of msfv_petsc", path)
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"has format_version {version}, and this release reads up to {FORMAT_VERSION}; "
+            "upgrade msfv_petsc to open it",
+            path,
+        )
+
+
+def _check_shapes(result: Result, file: h5py.File) -> None:
+    readings = (len(result.survey.quadrupoles),)
+    expected = {f"data/{name}": readings for name in READING_FIELDS}
+    expected |= dict.fromkeys(result.names, result.grid.shape)  # type: ignore[arg-type]
+    for name, shape in expected.items():
+        if file[name].shape != shape:
+            raise ValueError(f"/{name} has shape {file[name].shape} in place of {shape}")
+    if not all(np.all(widths > 0) for widths in result.grid.widths):
+        raise ValueError("the grid's nodes do not ascend")
+
+
+def _frame(grid: h5py.Group) -> Frame:
+    x, y = grid.attrs["pivot"].tolist()
+    return Frame(float(grid.attrs["angle"]), (x, y))
+
+
+def _box(ranges: Iterable[Iterable[int]]) -> Box:
+    z, y, x = (slice(*ends) for ends in ranges)
+    return z, y, x
+
+
+def _survey_fields(group: h5py.Group) -> dict[str, Any]:
+    fields = _mapping(group)
+    fields["quadrupoles"] = fields["quadrupoles"].astype(np.int64)
+    fields["notes"] = tuple(fields["notes"])
+    return fields
+
+
+def _mapping(group: h5py.Group) -> dict[str, Any]:
+    """A dictionary stored as a dataset for each array, and JSON for the rest."""
+    arrays = {unquote(name): group[name][...] for name in group if name != "@json"}
+    return arrays | json.loads(group["@json"][()])
+
+
+def _rows(columns: dict[str, Floats]) -> list[dict[str, float]]:
+    return [
+        {key: value for key, value in zip(columns, row, strict=True) if not math.isnan(value)}
+        for row in zip(*(column.tolist() for column in columns.values()), strict=True)
+    ]
+
+
+def _cell_names(file: h5py.File) -> tuple[str, ...]:
+    names: list[str] = []
+
+    def note(_: str, item: h5py.HLObject) -> None:
+        if isinstance(item, h5py.Dataset) and item.ndim == 3:
+            names.append(item.name.lstrip("/"))
+
+    for group in CELL_GROUPS:
+        if group in file:
+            file[group].visititems(note)
+    return tuple(names)

@@ -1,0 +1,307 @@
+"""Writing ``result.h5`` from all ranks, so that a whole file is on the disk at every moment.
+
+Rank 0 lays out a draft. The arrays that are spread over the ranks then go in by parallel HDF5, or
+slab by slab through rank 0, and the draft takes the place of the former file.
+"""
+
+import io
+import json
+import os
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+import h5py
+import numpy as np
+
+from msfv_petsc.arrays import Box, Floats
+from msfv_petsc.errors import InputError, RunError
+from msfv_petsc.output.atomic import draft_of, replacing, write_failure
+from msfv_petsc.output.result import (
+    CELL_GROUPS,
+    FORMAT,
+    FORMAT_VERSION,
+    READING_FIELDS,
+    Record,
+    opened,
+    slabs,
+    whole,
+)
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+# HDF5 1.8's layout has checksums on its metadata, and every reader in use can open it.
+_LAYOUT = ("v108", "v108")
+
+
+def write_result(
+    path: str | os.PathLike[str],
+    comm: "Comm",
+    record: Record,
+    box: Box,
+    cells: Mapping[str, Floats],
+    pieces: Mapping[int, Floats],
+) -> None:
+    """Replace the result file at ``path``. Collective.
+
+    Args:
+        record: only rank 0's is stored.
+        box: this rank's cells. The ranks' boxes tile the grid.
+        cells: ``[z, y, x]`` arrays on ``box``, under the same names on every rank, each starting
+            with ``model/`` or ``checkpoint/``. They are stored in double precision.
+        pieces: this rank's 2D arrays of any shapes, under keys that no other rank has.
+
+    Raises:
+        RunError: on every rank, if the file cannot be written. The former one is then unchanged.
+    """
+    shapes = np.array([(key, *piece.shape) for key, piece in pieces.items()], dtype=np.int64)
+    all_shapes = comm.gather(shapes.reshape(-1, 3))
+
+    def describe(file: h5py.File) -> None:
+        assert all_shapes is not None
+        _put_record(file, record)
+        keys, rows, columns = np.concatenate(all_shapes).T
+        sizes = rows * columns
+        file["pieces/index"] = np.column_stack([keys, np.cumsum(sizes) - sizes, rows, columns])
+        _reserve(file, "pieces/values", (int(sizes.sum()),))
+
+    values = np.concatenate([np.empty(0), *(piece.ravel() for piece in pieces.values())])
+    _replace(Path(path), comm, describe, box, cells, values)
+
+
+def add_appraisal(
+    path: str | os.PathLike[str],
+    comm: "Comm",
+    box: Box,
+    cells: Mapping[str, Floats],
+    facts: Mapping[str, Any],
+) -> None:
+    """Add ``/appraisal`` to a result file, or replace it, and keep all else. Collective.
+
+    ``box``, ``cells`` and failures are as in ``write_result``; the names' ``appraisal/`` may be
+    left off. Rank 0's ``facts`` become ``Result.appraisal``.
+    """
+    target = Path(path)
+
+    def describe(file: h5py.File) -> None:
+        with opened(target) as former:
+            file.attrs.update(former.attrs)
+            for name in former.keys() - {"appraisal"}:
+                former.copy(name, file)
+        _put_mapping(file.create_group("appraisal/facts"), facts)
+
+    named = {f"appraisal/{name.removeprefix('appraisal/')}": cells[name] for name in cells}
+    _replace(target, comm, describe, box, named, np.empty(0))
+
+
+def _replace(
+    path: Path,
+    comm: "Comm",
+    describe: Callable[[h5py.File], None],
+    box: Box,
+    cells: Mapping[str, Floats],
+    values: Floats,
+) -> None:
+    """Write what ``describe`` puts in on rank 0, the ranks' cells, and their pieces' values."""
+    cells = {name: cells[name] for name in sorted(cells)}
+    _check_cells(box, cells)
+    disk = file = None
+    with ExitStack() as commit, ExitStack() as closing:
+        with _together(comm, path):
+            if comm.rank == 0:
+                disk = closing.enter_context(_Disk(commit.enter_context(replacing(path)), "w+"))
+                file = closing.enter_context(h5py.File(disk, "w", libver=_LAYOUT))
+                describe(file)
+                for name in cells:
+                    _reserve(file, name, tuple(len(file["grid"][axis]) - 1 for axis in "zyx"))
+        parallel = _can_share(comm, draft_of(path), box)
+        if not parallel:
+            _stream_cells(comm, file, box, cells)
+            _stream_values(comm, file, values)
+        with _together(comm, path):
+            closing.close()
+            if disk is not None and disk.failure:
+                raise disk.failure
+            if parallel and comm.rank == 0:
+                _claim_space(draft_of(path))
+        if parallel:
+            with _together(comm, path):
+                _write_in_parallel(comm, draft_of(path), box, cells, values)
+        with _together(comm, path):
+            commit.close()
+
+
+def _check_cells(box: Box, cells: Mapping[str, Floats]) -> None:
+    shape = tuple(side.stop - side.start for side in box)
+    for name, part in cells.items():
+        if part.shape != shape:
+            raise ValueError(f"'{name}' has shape {part.shape} on a box of shape {shape}")
+        if name.partition("/")[0] not in CELL_GROUPS:
+            raise ValueError(f"'{name}' is in none of the groups {CELL_GROUPS}")
+
+
+@contextmanager
+def _together(comm: "Comm", path: Path) -> Iterator[None]:
+    """If the block fails to read or write on any rank, raise the same error on all."""
+    failure: Exception | None = None
+    try:
+        yield
+    except (InputError, RunError) as error:
+        failure = error
+    except (OSError, RuntimeError) as error:
+        failure = write_failure(path, error)
+    for error_of_rank in comm.allgather(failure):
+        if error_of_rank is not None:
+            raise error_of_rank
+
+
+class _Disk(io.FileIO):
+    """A file that notes its first failure to write, and then only pretends.
+
+    HDF5 cannot close a file after a failed write, and may crash at exit, so it must see none.
+    """
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error.with_traceback(None)  # Its frames would outlive HDF5's buffer.
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return 0
+
+
+def _stream_cells(
+    comm: "Comm", file: h5py.File | None, box: Box, cells: Mapping[str, Floats]
+) -> None:
+    """Gather and write a few layers at a time. ``file`` is open on rank 0 alone."""
+    if not cells:
+        return
+    shape = comm.bcast(None if file is None else file[next(iter(cells))].shape)
+    z, y, x = box
+    for name, part in cells.items():
+        for layers, _, _ in slabs(whole(shape)):
+            low, high = np.clip([z.start, z.stop], layers.start, layers.stop).tolist()
+            mine = part[low - z.start : high - z.start] if low < high else part[:0]
+            shares = comm.gather(((slice(low - layers.start, high - layers.start), y, x), mine))
+            if file is not None and shares is not None:
+                slab = np.full((layers.stop - layers.start, *shape[1:]), np.nan)
+                for place, share in shares:
+                    slab[place] = share
+                file[name][layers] = slab
+
+
+def _stream_values(comm: "Comm", file: h5py.File | None, values: Floats) -> None:
+    """Write the ranks' values end to end, with one rank's at a time on rank 0."""
+    private = comm.Dup()  # Keeps these messages apart from any of the caller's.
+    sizes = private.gather(values.size)
+    if file is not None and sizes is not None:
+        start = 0
+        for rank in np.flatnonzero(sizes).tolist():
+            if rank:
+                values = np.empty(sizes[rank])
+                private.Recv(values, source=rank)
+            file["pieces/values"][start : start + values.size] = values
+            start += values.size
+    elif values.size:
+        private.Ssend(values, dest=0)
+    private.Free()
+
+
+def _can_share(comm: "Comm", draft: Path, box: Box) -> bool:
+    """Whether all ranks can write to the draft through parallel HDF5."""
+    able = (
+        comm.size > 1
+        and h5py.get_config().mpi
+        and hasattr(os, "posix_fallocate")
+        and ":" not in str(draft)  # MPI-IO takes what precedes a colon for a driver's name.
+        and os.access(draft, os.W_OK)
+        and all(side.stop > side.start for side in box)  # h5py skips an empty collective write.
+    )
+    return all(comm.allgather(able))
+
+
+def _claim_space(draft: Path) -> None:
+    """Meet a full disk now, and not inside a collective call that might never return."""
+    with draft.open("r+b") as stream:
+        os.posix_fallocate(stream.fileno(), 0, draft.stat().st_size)
+
+
+def _write_in_parallel(
+    comm: "Comm", draft: Path, box: Box, cells: Mapping[str, Floats], values: Floats
+) -> None:
+    start = comm.exscan(values.size) or 0
+    with h5py.File(draft, "r+", driver="mpio", comm=comm, libver=_LAYOUT) as file:
+        for name, part in cells.items():
+            dataset = file[name]
+            with dataset.collective:
+                dataset[box] = np.ascontiguousarray(part, dtype=float)
+        dataset = file["pieces/values"]
+        try:
+            if values.size:
+                dataset[start : start + values.size] = values
+        finally:
+            file.flush()
+
+
+def _reserve(file: h5py.File, name: str, shape: tuple[int, ...]) -> None:
+    """Give a dataset its place in the file without writing to it."""
+    settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    settings.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    file.create_dataset(name, shape, "<f8", dcpl=settings)
+
+
+def _put_record(file: h5py.File, record: Record) -> None:
+    file.attrs["format"] = _text(FORMAT)
+    file.attrs["format_version"] = FORMAT_VERSION
+    file.attrs["stamp"] = _text(uuid.uuid4().hex)
+    grid = file.create_group("grid")
+    grid.update(x=record.grid.x, y=record.grid.y, z=record.grid.z)
+    grid.attrs["angle"] = float(record.frame.angle)
+    grid.attrs["pivot"] = np.array(record.frame.pivot, dtype=float)
+    grid.attrs["core"] = [(side.start, side.stop) for side in record.core]
+    survey = vars(record.survey) | {"quadrupoles": record.survey.quadrupoles.astype(np.int32)}
+    _put_mapping(file.create_group("survey"), survey)
+    file.create_group("electrodes").update(positions=record.electrodes, depths=record.depths)
+    file.create_group("data").update({name: getattr(record, name) for name in READING_FIELDS})
+    keys = dict.fromkeys(key for row in record.history for key in row)
+    columns = {key: np.array([row.get(key) for row in record.history], float) for key in keys}
+    _put_mapping(file.create_group("history"), columns)
+    _put_mapping(file.create_group("state"), record.state)
+    file["summary"] = _json(record.summary)
+    file["notes"] = _json(list(record.notes))
+    file["case"] = _text(record.case)
+
+
+def _put_mapping(group: h5py.Group, mapping: Mapping[str, Any]) -> None:
+    """Store a dataset for each array, and the rest as JSON."""
+    arrays = {key: value for key, value in mapping.items() if isinstance(value, np.ndarray)}
+    group.update({quote(key, safe=""): array for key, array in arrays.items()})
+    group["@json"] = _json({key: mapping[key] for key in mapping if key not in arrays})
+
+
+def _json(value: object) -> np.ndarray:
+    def plain(item: Any) -> object:
+        return item.tolist() if isinstance(item, np.generic | np.ndarray) else os.fspath(item)
+
+    return _text(json.dumps(value, default=plain))
+
+
+def _text(text: str) -> np.ndarray:
+    encoded = text.encode(errors="replace")
+    return np.array(encoded, dtype=h5py.string_dtype(length=max(1, len(encoded))))
