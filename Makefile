@@ -1,0 +1,51 @@
+# make setup PYTHON=/path/to/python    uses the PETSc of that interpreter (conda, a module)
+# make test TESTS=tests/test_grid.py   runs some of the tests
+
+BIN := .venv/bin
+PEERS_PYTHON ?= python3
+
+# Open MPI refuses root, and more ranks than cores, unless told. MPICH allows both.
+export OMPI_ALLOW_RUN_AS_ROOT ?= 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM ?= 1
+# Version 4 reads the first of these, version 5 the second.
+export OMPI_MCA_rmaps_base_oversubscribe ?= 1
+export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
+
+# Where PETSc came with an mpiexec of its own, set-up has put that one in the environment.
+IN_VENV := PATH="$$PWD/$(BIN):$$PATH"
+
+.PHONY: setup demo test lint bench peers clean
+
+setup:
+	@PYTHON="$(PYTHON)" bash jobs/setup.sh
+
+demo: demo/case.toml
+	$(IN_VENV) mpiexec -n 2 $(BIN)/msfv invert demo/case.toml -o demo/run --overwrite
+	@echo "Open the report in a browser: $$PWD/demo/run/report.html"
+
+demo/case.toml: | setup
+	$(BIN)/msfv example demo demo
+
+test: setup
+	$(IN_VENV) $(BIN)/python -m pytest $(TESTS)
+
+lint: setup
+	$(BIN)/python -m ruff check .
+	$(BIN)/python -m ruff format --check .
+	$(BIN)/python -m mypy
+
+bench: setup
+	$(IN_VENV) $(BIN)/python -m benchmarks.short
+
+peers:
+	@"$(PEERS_PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 12))' || { \
+	    echo "The peers need Python 3.12 or newer: make peers PEERS_PYTHON=/path/to/python" >&2; \
+	    exit 1; }
+	"$(PEERS_PYTHON)" -m venv .venv-peers
+	.venv-peers/bin/python -m pip install -r benchmarks/peers/requirements.txt
+	@command -v tetgen >/dev/null || echo "pyGIMLi also needs TetGen: sudo apt-get install tetgen"
+
+# Keeps the environments.
+clean:
+	rm -rf build dist demo *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	find benchmarks jobs msfv_petsc tests -name __pycache__ -prune -exec rm -rf {} +

@@ -1,0 +1,97 @@
+"""The steps of setup.sh that are taken inside an interpreter.
+
+check [MODULE ...]   fail, saying why, unless this interpreter can run PETSc and these modules
+link VENV            make this interpreter's PETSc and mpiexec those of a virtual environment
+requirements         print what pip has to install, holding NumPy where it is
+"""
+
+from __future__ import annotations
+
+import importlib
+import os
+import platform
+import shlex
+import shutil
+import site
+import subprocess
+import sys
+import sysconfig
+from importlib.util import find_spec
+from pathlib import Path
+
+BINDINGS = ("petsc4py", "slepc4py", "mpi4py", "numpy")
+
+
+def find_bindings() -> None:
+    """Extend the import path to where PETSc's own installer, or Debian, puts the bindings."""
+    for library in ("petsc", "slepc"):
+        folders = []
+        if prefix := os.environ.get(f"{library.upper()}_DIR"):
+            for root in (Path(prefix, os.environ.get("PETSC_ARCH", "")), Path(prefix)):
+                folders += [root / "lib", root / "lib/python3/dist-packages"]
+        # Debian's SLEPc only fits Debian's PETSc, and both only fit Debian's Python.
+        petsc = origin("petsc4py") or Path(os.environ.get("PETSC_DIR") or "/usr/lib/petsc")
+        if sys.base_prefix == "/usr" and str(petsc).startswith("/usr/lib/petsc"):
+            pattern = f"{library}dir/{library}[0-9]*/*-real/lib/python3/dist-packages"
+            folders += sorted(Path("/usr/lib").glob(pattern), reverse=True)
+        sys.path += [str(folder) for folder in folders if (folder / f"{library}4py").is_dir()]
+
+
+def origin(module: str) -> Path | None:
+    """The folder on the import path that holds a package."""
+    spec = find_spec(module)
+    return Path(spec.origin).absolute().parents[1] if spec and spec.origin else None
+
+
+def check(*modules: str) -> None:
+    """Exit with the reason unless this interpreter can run the package."""
+    if tuple(map(int, platform.python_version_tuple()[:2])) < (3, 11):
+        sys.exit(f"Python 3.11 or newer is needed; {sys.executable} is older.")
+    find_bindings()
+    try:
+        for module in ("mpi4py.MPI", "petsc4py.PETSc", *modules):
+            importlib.import_module(module)
+    except (ImportError, ValueError) as error:  # A NumPy of the wrong ABI raises ValueError.
+        sys.exit(f"{sys.executable} cannot import {module}: {error}")
+    petsc = sys.modules["petsc4py.PETSc"]
+    if petsc.ScalarType.__name__ != "float64" or petsc.Sys.getVersion() < (3, 18):
+        sys.exit("PETSc 3.18 or newer with real double-precision scalars is needed.")
+
+
+def link(venv: str) -> None:
+    """Record the bindings' folders and the launcher, so that no variable has to name them."""
+    find_bindings()
+    ask = [f"{venv}/bin/python", "-I", "-c", "import site; print(site.getsitepackages()[0])"]
+    packages = Path(subprocess.check_output(ask, text=True).strip())
+    inherited = site.getsitepackages([sys.base_prefix])
+    folders = dict.fromkeys(str(folder) for folder in map(origin, BINDINGS) if folder)
+    # addsitedir also runs a folder's own .pth files, by which some builds load their libraries.
+    lines = [f"import site; site.addsitedir({f!r})\n" for f in folders if f not in inherited]
+    (packages / "petsc.pth").write_text("".join(lines))
+    if not origin("slepc4py"):
+        print("This PETSc comes without slepc4py, which `msfv appraise` needs.")
+
+    # conda and wheels put their launcher beside the interpreter. Any other is found on PATH.
+    scripts = sysconfig.get_path("scripts")
+    if sys.prefix != "/usr" and (launcher := shutil.which("mpiexec", path=scripts)):
+        wrapper = Path(venv, "bin/mpiexec")
+        wrapper.write_text(f'#!/bin/sh\nexec {shlex.quote(launcher)} "$@"\n')
+        wrapper.chmod(0o755)
+
+
+def requirements() -> None:
+    """Print the project's requirements, with the NumPy that petsc4py is known to load under."""
+    import tomllib
+
+    import numpy
+
+    project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    print(f"numpy=={numpy.__version__}")
+    for requirement in project["dependencies"] + extras["test"] + extras["lint"]:
+        if not requirement.startswith("numpy"):
+            print(requirement)
+
+
+if __name__ == "__main__":
+    {"check": check, "link": link, "requirements": requirements}[sys.argv[1]](*sys.argv[2:])
