@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import launch
 import pytest
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -17,3 +18,9 @@ def shared():
             pytest.fail(reason)
         pytest.skip(reason)
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def mpiexec():
+    """``mpiexec(ranks, *argv, timeout=)`` runs a command on real ranks and returns the process."""
+    return launch.run

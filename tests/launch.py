@@ -1,0 +1,53 @@
+"""Start real MPI ranks from a test, under a time limit."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+
+# Open MPI 4 and 5 refuse root, and more ranks than cores, unless told.
+ENVIRONMENT = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+}
+SEARCH_PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+MPIEXEC = os.environ.get("MPIEXEC") or shutil.which("mpiexec", path=SEARCH_PATH)
+MSFV = (sys.executable, "-m", "msfv_petsc")
+
+
+def start(ranks, *argv, env=None, **options):
+    """The running launcher. Its environment is Python's copy, which MPI_Init never marks."""
+    return subprocess.Popen(
+        [MPIEXEC, "-n", str(ranks), *map(str, argv)],
+        env=os.environ | ENVIRONMENT | (env or {}),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        **options,
+    )
+
+
+def finish(process, timeout):
+    """Wait for the launcher; past the limit, kill it with its ranks and fail."""
+    try:
+        out, err = process.communicate(timeout=timeout)
+    except subprocess.TimeoutExpired:
+        launcher = psutil.Process(process.pid)
+        for member in [*launcher.children(recursive=True), launcher]:
+            member.kill()
+        out, err = process.communicate()
+        raise AssertionError(f"still running after {timeout} s\n{out}\n{err}") from None
+    return subprocess.CompletedProcess(process.args, process.returncode, out, err)
+
+
+def run(ranks, *argv, timeout=120, **options):
+    return finish(start(ranks, *argv, **options), timeout)
