@@ -29,5 +29,6 @@ class Frame:
         turned = np.array(points, dtype=float)
         if degrees:
             cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
-            turned[..., :2] = (turned[..., :2] - self.pivot) @ [[cos, sin], [-sin, cos]] + self.pivot
+            rotation = np.array([[cos, sin], [-sin, cos]])
+            turned[..., :2] = (turned[..., :2] - self.pivot) @ rotation + self.pivot
         return turned
