@@ -67,6 +67,9 @@ def link(venv: str) -> None:
     folders = dict.fromkeys(str(folder) for folder in map(origin, BINDINGS) if folder)
     # addsitedir also runs a folder's own .pth files, by which some builds load their libraries.
     lines = [f"import site; site.addsitedir({f!r})\n" for f in folders if f not in inherited]
+    # mpi4py's wheel looks for MPI under the running environment, then takes the system's.
+    if sys.prefix != sys.base_prefix and (mpi := sorted(Path(sys.prefix).glob("lib/libmpi.so.*"))):
+        lines.append(f"import os; os.environ.setdefault('MPI4PY_LIBMPI', {str(mpi[0])!r})\n")
     (packages / "petsc.pth").write_text("".join(lines))
     if not origin("slepc4py"):
         print("This PETSc comes without slepc4py, which `msfv appraise` needs.")
