@@ -1,11 +1,29 @@
 """A survey as it was read: electrodes, and readings in the file's order."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from msfv_petsc.arrays import Floats, Ints, Mask
+from msfv_petsc.errors import InputError
 
 REMOTE = -1
 """The number of an electrode at infinity."""
+
+COINCIDENT = 1e-6
+"""Electrodes this close along every axis, in metres, are one electrode."""
+
+_OPTIONAL_COLUMNS = {
+    "apparent_resistivity": np.nan,
+    "relative_deviation": np.nan,
+    "spread": np.nan,
+    "valid": True,
+    "lines": 0,
+}
+"""The optional fields with one entry per reading, and what stands for "not given" in each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +40,14 @@ class Survey:
         buried: ``(e,)`` flags, if the file says which electrodes are below the ground.
         terrain: ``(t, 3)`` extra points on the ground, if the file has any.
         notes: sentences for the user on what the reader assumed.
+        apparent_resistivity: ``(n,)`` in ohm-m, for readings whose resistance has to wait for
+            the electrodes' depths; see ``selection.resistances``.
+        relative_deviation: ``(n,)`` standard deviations of those readings, as fractions.
+        spread: ``(n,)`` an instrument's stacking spread as a fraction; only part of the error.
+        valid: ``(n,)`` false where the file itself rejects a reading.
+        names: what the file calls each electrode, or ``""``.
+        files: the path and the number of readings of each file that was read, in order.
+        lines: ``(n,)`` the line of each reading in its file.
     """
 
     electrodes: Floats
@@ -33,3 +59,132 @@ class Survey:
     buried: Mask | None = None
     terrain: Floats | None = None
     notes: tuple[str, ...] = ()
+    apparent_resistivity: Floats | None = None
+    relative_deviation: Floats | None = None
+    spread: Floats | None = None
+    valid: Mask | None = None
+    names: tuple[str, ...] | None = None
+    files: tuple[tuple[str, int], ...] = ()
+    lines: Ints | None = None
+
+    @classmethod
+    def from_positions(
+        cls,
+        a: ArrayLike,
+        b: ArrayLike,
+        m: ArrayLike,
+        n: ArrayLike,
+        resistance: ArrayLike | None = None,
+        deviation: ArrayLike | None = None,
+    ) -> "Survey":
+        """A survey from ``(n, 3)`` positions in metres, with NaN rows for remote electrodes.
+
+        Coincident electrodes are merged. They are sorted by x, y and z, whatever the row order.
+        """
+        points = [np.asarray(p, dtype=float) for p in (a, b, m, n)]
+        if any(p.ndim != 2 or p.shape != (len(points[0]), 3) for p in points):
+            raise InputError("A, B, M and N must be arrays of one shape, (readings, 3)")
+        count = len(points[0])
+        positions = np.stack(points, axis=1).reshape(-1, 3)
+        remote = np.isnan(positions).all(axis=1)
+        if not np.isfinite(positions[~remote]).all():
+            raise InputError("a position must be three finite numbers, or three NaN if remote")
+        values = [
+            np.full(count, np.nan) if v is None else np.array(v, dtype=float)
+            for v in (resistance, deviation)
+        ]
+        if any(v.shape != (count,) for v in values):
+            raise InputError(f"resistance and deviation need one value for each of {count} rows")
+        quadrupoles = np.where(remote, REMOTE, np.arange(4 * count)).reshape(count, 4)
+        return cls(positions, quadrupoles, values[0], values[1]).merged()
+
+    @classmethod
+    def join(cls, surveys: Sequence["Survey"]) -> "Survey":
+        """One survey with the readings of all, in order, and their common electrodes merged."""
+        if len(surveys) == 1:
+            return surveys[0]
+        sizes = [len(s.electrodes) for s in surveys]
+        quadrupoles = [
+            np.where(s.quadrupoles == REMOTE, REMOTE, s.quadrupoles + offset)
+            for s, offset in zip(surveys, np.cumsum([0, *sizes[:-1]]), strict=True)
+        ]
+        columns: dict[str, Any] = {
+            name: np.concatenate([s._column(name) for s in surveys])
+            for name in _OPTIONAL_COLUMNS
+            if any(getattr(s, name) is not None for s in surveys)
+        }
+        flags = [s.buried for s in surveys if s.buried is not None]
+        terrain = [s.terrain for s in surveys if s.terrain is not None]
+        return cls(
+            np.concatenate([s.electrodes for s in surveys]),
+            np.concatenate(quadrupoles),
+            np.concatenate([s.resistance for s in surveys]),
+            np.concatenate([s.deviation for s in surveys]),
+            format="+".join(dict.fromkeys(s.format for s in surveys)),
+            draped=all(s.draped for s in surveys),
+            buried=np.concatenate(flags) if len(flags) == len(surveys) else None,
+            terrain=np.concatenate(terrain) if terrain else None,
+            notes=tuple(dict.fromkeys(note for s in surveys for note in s.notes)),
+            files=sum((s.files or (("", len(s.quadrupoles)),) for s in surveys), ()),
+            **columns,
+        ).merged()
+
+    def merged(self) -> "Survey":
+        """The same readings on sorted electrodes, each distinct and in use."""
+        in_use = np.zeros(len(self.electrodes) + 1, dtype=bool)
+        in_use[self.quadrupoles] = True
+        used = np.flatnonzero(in_use[:-1])
+        exact, to_exact = _distinct_rows(self.electrodes[used], 0.0)
+        close, to_close = _distinct_rows(self.electrodes[used[exact]], COINCIDENT)
+        kept = used[exact[close]]
+        renumbered = np.full(len(in_use), REMOTE)
+        renumbered[used] = to_close[to_exact]
+        return replace(
+            self,
+            electrodes=self.electrodes[kept] + 0.0,  # -0.0 becomes 0.0
+            quadrupoles=renumbered[self.quadrupoles],
+            buried=None if self.buried is None else self.buried[kept],
+            names=None if self.names is None else tuple(self.names[i] for i in kept),
+        )
+
+    def noting(self, *notes: str) -> "Survey":
+        """The same survey with more notes."""
+        return replace(self, notes=(*self.notes, *notes))
+
+    def electrode_name(self, index: int) -> str:
+        """An electrode for a message, such as ``electrode 12 at (0, 2.5, 0)``."""
+        if index == REMOTE:
+            return "the remote electrode"
+        place = ", ".join(f"{value:.10g}" for value in self.electrodes[index])
+        name = self.names[index] if self.names else ""
+        return f"electrode {name} at ({place})" if name else f"the electrode at ({place})"
+
+    def origin(self, reading: int) -> tuple[str | None, int | None]:
+        """The file and line of a reading, as far as known, for an ``InputError``."""
+        line = None if self.lines is None else int(self.lines[reading]) or None
+        for path, count in self.files:
+            if reading < count:
+                return path or None, line
+            reading -= count
+        return None, None
+
+    def _column(self, name: str) -> Any:
+        column = getattr(self, name)
+        return np.full(len(self.quadrupoles), _OPTIONAL_COLUMNS[name]) if column is None else column
+
+
+def _distinct_rows(points: Floats, tolerance: float) -> tuple[Ints, Ints]:
+    """The first row of each group of equal points, in sorted order, and each row's group."""
+    group = np.zeros(len(points), dtype=np.int64)
+    groups = 1
+    for column in points.T:
+        values = np.unique(column)
+        values = values[np.diff(values, prepend=-np.inf) > tolerance]
+        if groups * len(values) > 2**62:
+            group, groups = np.unique(group, return_inverse=True)[1], len(points)
+        group = group * len(values) + np.searchsorted(values, column, side="right") - 1
+        groups *= len(values)
+    group = np.searchsorted(keys := np.unique(group), group)
+    first = np.full(len(keys), len(points))
+    first[group[::-1]] = np.arange(len(points))[::-1]  # the last assignment stands
+    return first, group
