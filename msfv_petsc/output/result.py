@@ -17,7 +17,7 @@ from msfv_petsc.arrays import Box, Floats, Mask
 from msfv_petsc.errors import InputError
 from msfv_petsc.grid.frame import Frame
 from msfv_petsc.grid.tensor import TensorGrid
-from msfv_petsc.survey.survey import Survey
+from msfv_petsc.survey.survey import REMOTE, Survey
 
 FORMAT = "msfv_petsc result"
 FORMAT_VERSION = 1
@@ -36,7 +36,8 @@ class Record:
         grid: the grid, in its own coordinates.
         frame: the turn from the grid's coordinates to the user's.
         core: the cells of the surveyed volume.
-        survey: the survey as read, in the user's coordinates.
+        survey: the survey as read, in the user's coordinates. It is read back with ``observed``
+            and ``deviation`` for its values.
         electrodes: ``(e, 3)`` positions as modelled, in the grid's coordinates.
         depths: ``(e,)`` metres below the ground.
         used: ``(n,)`` whether each input row contributes to the misfit.
@@ -164,14 +165,15 @@ def read_result(path: str | PathLike[str]) -> Result:
     if path.is_dir():
         path /= "result.h5"
     with opened(path) as file:
+        data = {name: file["data"][name][()] for name in READING_FIELDS}
         result = Result(
             grid=TensorGrid(*(file["grid"][axis][()] for axis in "xyz")),
             frame=_frame(file["grid"]),
             core=_box(file["grid"].attrs["core"].tolist()),
-            survey=Survey(**_survey_fields(file["survey"])),
+            survey=_survey(file["survey"], data["observed"], data["deviation"]),
             electrodes=file["electrodes/positions"][()],
             depths=file["electrodes/depths"][()],
-            **{name: file["data"][name][()] for name in READING_FIELDS},
+            **data,
             history=_rows(_mapping(file["history"])),
             summary=json.loads(file["summary"][()]),
             notes=json.loads(file["notes"][()]),
@@ -182,7 +184,7 @@ def read_result(path: str | PathLike[str]) -> Result:
             appraisal=_mapping(file["appraisal/facts"]) if "appraisal" in file else None,
             stamp=file.attrs["stamp"].decode(),
         )
-        _check_shapes(result, file)
+        _check_contents(result, file)
     return result
 
 
@@ -232,15 +234,18 @@ def _check_version(file: h5py.File, path: Path) -> None:
         )
 
 
-def _check_shapes(result: Result, file: h5py.File) -> None:
+def _check_contents(result: Result, file: h5py.File) -> None:
     readings = (len(result.survey.quadrupoles),)
-    expected = {f"data/{name}": readings for name in READING_FIELDS}
-    expected |= dict.fromkeys(result.names, result.grid.shape)  # type: ignore[arg-type]
+    expected: dict[str, tuple[int, ...]] = dict.fromkeys(result.names, result.grid.shape)
+    expected |= {f"data/{name}": readings for name in READING_FIELDS}
     for name, shape in expected.items():
         if file[name].shape != shape:
             raise ValueError(f"/{name} has shape {file[name].shape} in place of {shape}")
     if not all(np.all(widths > 0) for widths in result.grid.widths):
         raise ValueError("the grid's nodes do not ascend")
+    numbers = result.survey.quadrupoles
+    if numbers.min(initial=0) < REMOTE or numbers.max(initial=-1) >= len(result.survey.electrodes):
+        raise ValueError("a reading names an electrode that is not there")
 
 
 def _frame(grid: h5py.Group) -> Frame:
@@ -253,11 +258,12 @@ def _box(ranges: Iterable[Iterable[int]]) -> Box:
     return z, y, x
 
 
-def _survey_fields(group: h5py.Group) -> dict[str, Any]:
+def _survey(group: h5py.Group, observed: Floats, deviation: Floats) -> Survey:
     fields = _mapping(group)
     fields["quadrupoles"] = fields["quadrupoles"].astype(np.int64)
     fields["notes"] = tuple(fields["notes"])
-    return fields
+    fields["files"] = tuple(map(tuple, fields["files"]))
+    return Survey(**fields, resistance=observed, deviation=deviation)
 
 
 def _mapping(group: h5py.Group) -> dict[str, Any]:

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 
 # HDF5 1.8's layout has checksums on its metadata, and every reader in use can open it.
 _LAYOUT = ("v108", "v108")
+_SURVEY_FIELDS = ("electrodes", "format", "draped", "buried", "terrain", "notes", "files")
 
 
 def write_result(
@@ -244,7 +245,7 @@ def _claim_space(draft: Path) -> None:
 def _write_in_parallel(
     comm: "Comm", draft: Path, box: Box, cells: Mapping[str, Floats], values: Floats
 ) -> None:
-    start = comm.exscan(values.size) or 0
+    start = sum(comm.allgather(values.size)[: comm.rank])
     with h5py.File(draft, "r+", driver="mpio", comm=comm, libver=_LAYOUT) as file:
         for name, part in cells.items():
             dataset = file[name]
@@ -275,7 +276,9 @@ def _put_record(file: h5py.File, record: Record) -> None:
     grid.attrs["angle"] = float(record.frame.angle)
     grid.attrs["pivot"] = np.array(record.frame.pivot, dtype=float)
     grid.attrs["core"] = [(side.start, side.stop) for side in record.core]
-    survey = vars(record.survey) | {"quadrupoles": record.survey.quadrupoles.astype(np.int32)}
+    survey = {name: getattr(record.survey, name) for name in _SURVEY_FIELDS}
+    survey["quadrupoles"] = record.survey.quadrupoles.astype(np.int32)
+    survey["lines"] = None if record.survey.lines is None else record.survey.lines.astype(np.int32)
     _put_mapping(file.create_group("survey"), survey)
     file.create_group("electrodes").update(positions=record.electrodes, depths=record.depths)
     file.create_group("data").update({name: getattr(record, name) for name in READING_FIELDS})

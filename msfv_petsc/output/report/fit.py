@@ -1,0 +1,144 @@
+"""How well the model explains the readings, and which it does not."""
+
+import math
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from msfv_petsc.arrays import Floats
+from msfv_petsc.output.report.charts import Axis, Chart, coordinate
+from msfv_petsc.output.result import Result
+from msfv_petsc.survey.survey import REMOTE
+
+OUTLIER = 3.0
+"""Standard deviations between observed and predicted, beyond which a reading is marked."""
+
+SIDE = 240
+LISTED = 10
+RESIDUAL = "Residual (standard deviations)"
+
+
+class Fit:
+    """The readings that were used and have a prediction.
+
+    Attributes:
+        rows: their places in the input, from 0.
+        residuals: observed minus predicted, in standard deviations.
+        outlying: which are beyond ``OUTLIER``.
+    """
+
+    def __init__(self, result: Result) -> None:
+        self._result = result
+        with np.errstate(all="ignore"):
+            residuals = (result.observed - result.predicted) / result.deviation
+        self.rows = np.flatnonzero(result.used & np.isfinite(residuals))
+        self.residuals = residuals[self.rows]
+        self.outlying = abs(self.residuals) > OUTLIER
+        self._observed, self._predicted = result.observed[self.rows], result.predicted[self.rows]
+
+    @property
+    def median_difference(self) -> float:
+        """The median of ``|predicted / observed - 1|``, in percent."""
+        known = self._observed != 0
+        ratios = self._predicted[known] / self._observed[known]
+        return 100 * float(np.median(abs(ratios - 1))) if ratios.size else math.nan
+
+    def charts(self) -> list[Chart]:
+        """Observed against predicted, the residuals' spread, and the residuals in input order."""
+        return [self._crossplot(), self._histogram(), self._sequence()] if self.rows.size else []
+
+    def worst_readings(self) -> list[dict[str, Any]]:
+        """The largest outliers, largest first."""
+        outliers = np.flatnonzero(self.outlying)
+        worst = outliers[np.argsort(-abs(self.residuals[outliers]), kind="stable")[:LISTED]]
+        return [
+            {
+                "reading": self.rows[i] + 1,
+                "source": self._source(self.rows[i]),
+                "positions": [*map(self._position, self._result.survey.quadrupoles[self.rows[i]])],
+                "observed": self._observed[i],
+                "predicted": self._predicted[i],
+                "residual": self.residuals[i],
+            }
+            for i in worst
+        ]
+
+    def worst_electrodes(self) -> list[dict[str, Any]]:
+        """Electrodes with several outliers, and at least three times the survey's share of them."""
+        quadrupoles = self._result.survey.quadrupoles[self.rows] - REMOTE
+        bins = len(self._result.survey.electrodes) - REMOTE
+        readings, outliers = (
+            np.bincount(numbers.ravel(), minlength=bins)[-REMOTE:]
+            for numbers in (quadrupoles, quadrupoles[self.outlying])
+        )
+        share = outliers / np.maximum(readings, 1)
+        usual = self.outlying.sum() / max(self.rows.size, 1)
+        suspects = np.flatnonzero((outliers >= 5) & (share >= max(3 * usual, 0.05)))
+        return [
+            {"position": self._position(e), "readings": readings[e], "outliers": outliers[e]}
+            for e in suspects[np.argsort(-share[suspects], kind="stable")[:LISTED]]
+        ]
+
+    def _source(self, row: int) -> str:
+        """Where the reading stands in the user's files, if that is known."""
+        lines, files = self._result.survey.lines, self._result.survey.files
+        if lines is None or not lines[row]:
+            return ""
+        if len(files) < 2:
+            return f"line {lines[row]}"
+        name, _ = files[np.searchsorted(np.cumsum([count for _, count in files]), row, "right")]
+        return f"{PurePath(name).name}, line {lines[row]}"
+
+    def _position(self, electrode: int) -> str:
+        if electrode == REMOTE:
+            return "remote"
+        return ", ".join(map(coordinate, self._result.survey.electrodes[electrode]))
+
+    def _crossplot(self) -> Chart:
+        factor = self._result.geometric_factor[self.rows]
+        name, unit = "apparent resistivity", "Ω·m"
+        if np.isfinite(factor).mean() < 0.9:
+            name, unit, factor = "resistance", "Ω", np.ones_like(factor)
+        observed, predicted = np.abs(factor * self._observed), np.abs(factor * self._predicted)
+        x = Axis.around(f"Observed ({unit})", np.append(observed, predicted), SIDE, log=True)
+        y = Axis(f"Predicted ({unit})", x.low, x.high, SIDE, log=True)
+        chart = Chart(x, y, "Observed against predicted", f"Magnitudes of {name}.")
+        if missing := np.count_nonzero(~((observed > 0) & (predicted > 0))):
+            chart.caption += f" Not drawn, being zero or undefined: {missing:,}."
+        self._scatter(chart, observed, predicted)
+        opposed = self._observed * self._predicted < 0
+        chart.add(chart.dots(observed[opposed], predicted[opposed], 2), "dot third", "signs differ")
+        chart.add(chart.line([x.low, x.high], [x.low, x.high]), "guide")
+        return chart
+
+    def _histogram(self) -> Chart:
+        reach = float(np.clip(math.ceil(np.percentile(abs(self.residuals), 98)), 4, 1e6))
+        edges = np.linspace(-reach, reach, 42)
+        counts, _ = np.histogram(self.residuals.clip(-reach, reach), edges)
+        curve = np.linspace(-4, 4, 81)
+        normal = self.rows.size * (edges[1] - edges[0]) * np.exp(-(curve**2) / 2) / math.tau**0.5
+        top = 1.08 * max(counts.max(), min(normal.max(), 2 * counts.max()))
+        chart = Chart(
+            Axis(RESIDUAL, -reach, reach, SIDE),
+            Axis("Readings", 0, top, SIDE, integer=True),
+            "Spread of the residuals",
+            "Observed minus predicted resistance. The end bars hold all beyond them.",
+        )
+        chart.add(chart.line(edges.repeat(2), [0, *counts.repeat(2), 0]), "bars")
+        chart.add(chart.line(curve, normal.clip(max=top)), "guide", "if the errors are as stated")
+        return chart
+
+    def _sequence(self) -> Chart:
+        largest = max(abs(self.residuals).max(), OUTLIER + 1)
+        x = Axis.around("Reading, in input order", self.rows + 1, SIDE, integer=True)
+        chart = Chart(x, Axis.around(RESIDUAL, [-largest, largest], SIDE), "Residuals in order")
+        chart.caption = "A run of outliers points to one cable, line or time."
+        self._scatter(chart, self.rows + 1.0, self.residuals)
+        chart.add(chart.line([x.low, x.high], [0, 0]), "guide")
+        return chart
+
+    def _scatter(self, chart: Chart, x: Floats, y: Floats) -> None:
+        grain, out = (1 if x.size < 5000 else 2.5), self.outlying
+        chart.add(chart.dots(x[~out], y[~out], grain), "dot")
+        chart.add(chart.dots(x[out], y[out], grain), "dot second", "outliers")
