@@ -29,10 +29,15 @@ demo/case.toml: | setup
 test: setup
 	$(IN_VENV) $(BIN)/python -m pytest $(TESTS)
 
-lint: setup
+lint: setup .venv/numpy-types
 	$(BIN)/python -m ruff check .
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
+
+# Read by mypy alone, so that its verdict is the same on every machine. Never imported.
+.venv/numpy-types: | setup
+	$(BIN)/python -m pip install --quiet --target $@ --python-version 3.11 \
+	    --only-binary :all: --no-deps numpy==1.24.2
 
 bench: setup
 	$(IN_VENV) $(BIN)/python -m benchmarks.short
