@@ -7,6 +7,7 @@ import numpy as np
 from msfv_petsc.arrays import Floats, Ints, Mask
 from msfv_petsc.errors import InputError
 from msfv_petsc.formats.lines import Lines
+from msfv_petsc.survey.halfspace import surface_resistance
 from msfv_petsc.survey.survey import REMOTE, Survey
 
 LARGEST_COORDINATE = 1e8
@@ -15,13 +16,15 @@ LARGEST_COORDINATE = 1e8
 _MARKERS = 10.0 ** np.arange(3, 11) - 1
 _MOST_REMOTES = 4
 _FAR = 100
+_OUTLYING = 5
+_UNNOTICED = 0.005
 
 
 def from_positions(rows: Lines, positions: Floats, format: str) -> Survey:
     """A survey without values from ``(n, 4, 3)`` positions, all NaN for a remote electrode."""
     missing = np.isnan(positions)
     rows.refuse(missing.any(axis=2) & ~missing.all(axis=2), "an electrode lacks a coordinate")
-    return _located(Survey.from_positions(*positions.transpose(1, 0, 2)), rows, format)
+    return located(Survey.from_positions(*positions.transpose(1, 0, 2)), rows, format)
 
 
 def from_numbers(
@@ -37,17 +40,18 @@ def from_numbers(
             cause += "; numbering from 0 is the likely cause: count from 1, with 0 for remote"
         raise rows.error(int(row), cause)
     _refuse_numbering_from_zero(rows, numbers, count)
-    values = np.full((2, len(rows)), np.nan)
+    resistance, deviation = np.full((2, len(rows)), np.nan)
     names = tuple(map(str, range(1, count + 1)))
-    listed = Survey(electrodes, numbers.astype(np.int64) - 1, *values, buried=buried, names=names)
-    return _located(merged(listed), rows, format)
+    quadrupoles = numbers.astype(np.int64) - 1
+    listed = Survey(electrodes, quadrupoles, resistance, deviation, buried=buried, names=names)
+    return located(merged(listed), rows, format)
 
 
-def merged(listed: Survey) -> Survey:
+def merged(listed: Survey, *, report_unused: bool = True) -> Survey:
     """``Survey.merged`` for electrodes from a list, with notes on those that it removes."""
     survey = listed.merged()
     used = np.count_nonzero(np.bincount(listed.quadrupoles.ravel() + 1, minlength=1)[1:])
-    if unused := len(listed.electrodes) - used:
+    if report_unused and (unused := len(listed.electrodes) - used):
         survey = survey.noting(
             f"{unused} of {len(listed.electrodes)} listed electrodes are unused."
         )
@@ -67,16 +71,19 @@ def with_poles(survey: Survey) -> Survey:
 def with_remotes(survey: Survey, *, placeholders: bool = False) -> Survey:
     """Make remote the electrodes whose coordinates only stand for "far away".
 
-    These are 99999, 999999 and so on, of either sign, if they lie well off the layout. In files
-    that are known for ``placeholders``, so are 999, 9999 and a few very distant points.
+    In files that are known for ``placeholders``, that includes a few outlying electrodes which
+    the readings cannot tell from remote ones.
     """
-    points = survey.electrodes
-    remote = _marked(points, _MARKERS if placeholders else _MARKERS[2:])
+    remote = stand_for_infinity(survey.electrodes, placeholders=placeholders)
     if placeholders:
-        remote[~remote] = _distant(points[~remote])
+        outlying = remote.copy()
+        outlying[~remote] = _distant(survey.electrodes[~remote], _OUTLYING)
+        if (outlying != remote).any() and _change(survey, remote, outlying) < _UNNOTICED:
+            remote = outlying
     if remote.any():
         named = "; ".join(map(survey.electrode_name, np.flatnonzero(remote)[:_MOST_REMOTES]))
-        survey = without_electrodes(survey, remote).noting(f"Taken as remote: {named}.")
+        survey = replace(survey, quadrupoles=_without(survey, remote)).merged()
+        survey = survey.noting(f"Taken as remote: {named}.")
     absurd = np.flatnonzero((np.abs(survey.electrodes) > LARGEST_COORDINATE).any(axis=1))
     if len(absurd):
         reading = int(np.argmax((survey.quadrupoles == absurd[0]).any(axis=1)))
@@ -85,10 +92,20 @@ def with_remotes(survey: Survey, *, placeholders: bool = False) -> Survey:
     return survey
 
 
-def without_electrodes(survey: Survey, remote: Mask) -> Survey:
-    """The survey with some ``(e,)`` electrodes moved to infinity."""
-    gone = np.append(remote, True)[survey.quadrupoles]
-    return replace(survey, quadrupoles=np.where(gone, REMOTE, survey.quadrupoles)).merged()
+def stand_for_infinity(points: Floats, *, placeholders: bool) -> Mask:
+    """The points at 99999, 999999 and so on, of either sign, that lie well off the others.
+
+    With ``placeholders``, also 999, 9999 and a few points a hundred layouts away.
+    """
+    remote = _marked(points, _MARKERS if placeholders else _MARKERS[2:])
+    if placeholders:
+        remote[~remote] = _distant(points[~remote], _FAR)
+    return remote
+
+
+def draped_if_level(survey: Survey) -> Survey:
+    """An instrument writes z = 0 when it knows no heights."""
+    return replace(survey, draped=not survey.electrodes[:, 2].any())
 
 
 def quotient(numerator: Floats, denominator: Floats) -> Floats:
@@ -96,13 +113,14 @@ def quotient(numerator: Floats, denominator: Floats) -> Floats:
     return numerator / np.where(np.abs(denominator) > 1e-100, denominator, np.nan)
 
 
-def _located(survey: Survey, rows: Lines, format: str) -> Survey:
+def located(survey: Survey, rows: Lines, format: str) -> Survey:
+    """The survey with its format, and the line that each reading came from."""
     if not rows:
         raise InputError("the file holds no readings", rows.path)
     return replace(survey, format=format, files=((str(rows.path), len(rows)),), lines=rows.numbers)
 
 
-def _refuse_numbering_from_zero(rows: Lines, numbers: Ints | Floats, count: int) -> None:
+def _refuse_numbering_from_zero(rows: Lines, numbers: Floats, count: int) -> None:
     """Numbering from 0 leaves the last electrode idle and uses 0 like any other electrode."""
     zero = numbers == 0
     if not zero.any() or numbers.max() == count:
@@ -128,13 +146,27 @@ def _marked(points: Floats, markers: Floats) -> Mask:
     return marked & apart & (beyond > _MARKERS[0] / 2)
 
 
-def _distant(points: Floats) -> Mask:
-    """Up to four points, a minority, that are a hundred times further out than all others."""
-    if len(points) < 3:
-        return np.zeros(len(points), dtype=bool)
-    distance = np.abs(points - np.median(points, axis=0)).max(axis=1)
-    ranked = np.sort(distance)[::-1]
-    for count in range(min(_MOST_REMOTES, (len(points) - 1) // 2), 0, -1):
-        if ranked[count - 1] > max(2 * _FAR * ranked[count], _MARKERS[0]):
-            return distance >= ranked[count - 1]
+def _distant(points: Floats, layouts: float) -> Mask:
+    """Up to four points, a minority, that lie so many widths of the layout away from it."""
+    if len(points) >= 4:
+        distance = np.abs(points - np.median(points, axis=0)).max(axis=1)
+        ranked = np.sort(distance)[::-1]
+        for count in range(min(_MOST_REMOTES, len(points) - 3, (len(points) - 1) // 2), 0, -1):
+            if ranked[count - 1] > 2 * layouts * ranked[count]:
+                return distance >= ranked[count - 1]
     return np.zeros(len(points), dtype=bool)
+
+
+def _without(survey: Survey, remote: Mask) -> Ints:
+    """The quadrupoles with some electrodes moved to infinity."""
+    return np.where(np.append(remote, True)[survey.quadrupoles], REMOTE, survey.quadrupoles)
+
+
+def _change(survey: Survey, remote: Mask, more_remote: Mask) -> float:
+    """The fraction by which more remote electrodes change all but 1 % of the readings."""
+    before, after = (
+        surface_resistance(survey.electrodes, _without(survey, mask))
+        for mask in (remote, more_remote)
+    )
+    change = np.abs(np.nan_to_num(after) / before - 1)
+    return np.inf if np.isnan(change).all() else float(np.nanquantile(change, 0.99))

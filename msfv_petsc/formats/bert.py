@@ -17,30 +17,18 @@ from msfv_petsc.survey.survey import Survey
 LITERAL = "# msfv_petsc: x east, y north, z up; only electrode 0 is remote"
 """The comment that opens our own files, and turns off every guess about other people's habits."""
 
-_SPELLINGS = (
-    {
-        "x": "x",
-        "y": "y",
-        "z": "z h",
-    },
-    {
-        "a": "a c1",
-        "b": "b c2",
-        "m": "m p1",
-        "n": "n p2",
-        "r": "r rho imp z res resistance",
-        "rhoa": "rhoa ra rs rhos",
-        "u": "u v",
-        "i": "i",
-        "k": "k",
-        "err": "err std error",
-        "valid": "valid",
-    },
-)
-_AXES, _QUANTITIES = (
-    {word: name for name, words in spellings.items() for word in words.split()}
-    for spellings in _SPELLINGS
-)
+_AXES = {"x": "x", "y": "y", "z": "z", "h": "z"}
+_QUANTITIES = {
+    spelling: name
+    for name, *others in map(
+        str.split,
+        ["a c1", "b c2", "m p1", "n p2", "r rho imp z res", "rhoa ra rs rhos", "u v", "i", "k",
+         "err std error", "valid"],
+    )
+    for spelling in (name, *others)
+}  # fmt: skip
+_UNNAMED_AXES = ("x", "x", "xy", "xyz")
+_UNNAMED = ("a", "b", "m", "n", "rhoa", "err")
 _UNITS = {
     **dict.fromkeys("xyzk", METRES),
     "r": OHMS,
@@ -63,9 +51,12 @@ def read(lines: Lines) -> Survey:
     electrodes, axes, end = _points(lines, 0, "electrodes")
     rows, headings, end = _readings(lines, end)
     terrain = _terrain(lines, end, axes)
+    notes = []
+    if not headings:
+        headings = [(name, "") for name in _UNNAMED[: max(len(rows.leading(0)), 4)]]
+        notes.append(f"The columns have no names: taken as {' '.join(dict(headings))}.")
     columns = _columns(rows, headings, _QUANTITIES)
     numbers = np.column_stack([columns.get(name, np.zeros(len(rows))) for name in "abmn"])
-    notes = []
     draped = "z" not in axes
     if not literal and _height_is_in_y(electrodes, axes):
         electrodes, draped = electrodes[:, [0, 2, 1]], False
@@ -120,14 +111,11 @@ def _header(
         words = re.findall(r'[^\s,;"]+', text.lstrip(' \t"#').partition("#")[0])
         headings = [name_and_unit(word) for word in words]
         names = [known[name] for name, _ in headings if name in known]
-        if needed.issubset(names) and headings[0][0] in known | _OTHER_COLUMNS:
+        if needed.issubset(names) and 3 * len(names) >= len(headings[:12]):
             share = len(names) / len(headings)
             if share > best_share:
                 best, best_share = (headings, gap), share
     return best
-
-
-_OTHER_COLUMNS = dict.fromkeys(("ip", "iperr", "phase", "phi", "id", "no", "nr", "t", "sp"), "")
 
 
 def _columns(
@@ -161,8 +149,10 @@ def _points(lines: Lines, start: int, things: str, default: str = "xyz") -> tupl
         raise lines.error(start, cause)
     if not headings:
         width = min(len(rows.leading(0)), 3)
-        headings = [(axis, "") for axis in (default if len(default) == width else "xyz"[:width])]
-    columns = _columns(rows, headings or [("x", "")], _AXES)
+        headings = [
+            (axis, "") for axis in (default if len(default) == width else _UNNAMED_AXES[width])
+        ]
+    columns = _columns(rows, headings, _AXES)
     points = np.column_stack([columns.get(axis, np.zeros(len(rows))) for axis in "xyz"])
     rows.refuse(np.isnan(points), "a coordinate is missing")
     return points, "".join(columns), start + 1 + gap + len(rows)
@@ -185,10 +175,7 @@ def _readings(lines: Lines, start: int) -> tuple[Lines, list[tuple[str, str]], i
         if count > run or len(rest.leading(count)) > 1:
             raise lines.error(start, f"{count:.10g} readings are announced, but {run} rows follow")
         run = count
-    if not headings and len(rest.leading(0)) > 4:
-        cause = "the readings' columns are not named; add a line such as '# a b m n r' above"
-        raise rest.error(0, cause + ", with r for resistance or rhoa for apparent resistivity")
-    return rest[:run], headings or [(name, "") for name in "abmn"], first + gap + run
+    return rest[:run], headings, first + gap + run
 
 
 def _terrain(lines: Lines, start: int, axes: str) -> Floats | None:

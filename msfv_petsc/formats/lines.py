@@ -109,6 +109,11 @@ class Lines:
         """These lines from the first that is all numbers, if one comes soon."""
         return self[next(filter(self.is_numeric, range(LONGEST_PREAMBLE)), 0) :]
 
+    def below_title(self, start: int) -> "Lines":
+        """These lines from one on, with those above it among the comments."""
+        title = dict(zip(self.numbers[:start].tolist(), self.text, strict=False))
+        return replace(self[start:], comments=self.comments | title)
+
     def integer(self, index: int, meaning: str) -> int:
         """The count or flag that opens a line."""
         if index >= len(self):
@@ -118,12 +123,15 @@ class Lines:
             raise self.error(index, f"expected {meaning}, but found {quoted(self.text[index])}")
         return int(values[0])
 
-    def counted(self, index: int, things: str, gap: int = 0) -> "Lines":
-        """The rows announced by the count on a line, which start ``gap`` lines after it."""
+    def counted(self, index: int, things: str, gap: int = 0, *, to_end: bool = False) -> "Lines":
+        """The rows announced by the count on a line, which start ``gap`` lines after it.
+
+        With ``to_end``, no further row of numbers may follow them.
+        """
         count = self.integer(index, f"the number of {things}")
         rows = self[index + 1 + gap :]
-        if count > len(rows):
-            cause = f"{count:.10g} {things} are announced, but only {len(rows)} lines follow"
+        if count > len(rows) or (to_end and any(map(rows.leading, range(count, len(rows))))):
+            cause = f"{count:.10g} {things} are announced, but {len(rows)} lines follow"
             raise self.error(index, cause)
         return rows[:count]
 

@@ -6,38 +6,92 @@ from os import PathLike
 from pathlib import Path
 
 from msfv_petsc.errors import InputError
-from msfv_petsc.formats import bert, survey_csv, ubc
+from msfv_petsc.formats import agi, bert, e4d, r3t, res2dinv, res3dinv, survey_csv, syscal, ubc
+from msfv_petsc.formats.electrode_table import ElectrodeTable
 from msfv_petsc.formats.lines import LONGEST_PREAMBLE, Lines
+from msfv_petsc.formats.numbers import quoted
 from msfv_petsc.formats.text import FilePath, write_text
 from msfv_petsc.survey.selection import deviations, resistances
 from msfv_petsc.survey.survey import Survey
 
 _WRITERS = {".csv": survey_csv.write, ".ohm": bert.write, ".obs": ubc.write}
+_KNOWN = (
+    "BERT/pyGIMLi, UBC DCIP3D, RES2DINV, RES3DINV, E4D, R3t, Syscal, AGI SuperSting, "
+    f"or a CSV with the header {','.join(survey_csv.COORDINATES)},r"
+)
 
 
 def read_survey(paths: FilePath | Sequence[FilePath], electrodes: FilePath | None = None) -> Survey:
-    """Read one survey file, or join several. No reading is dropped or moved."""
+    """Read one survey file, or join several. No reading is dropped or moved.
+
+    Args:
+        paths: files in any of the formats, which are told apart by their content.
+        electrodes: the electrode table of an R3t file. For other formats it replaces the
+            file's own positions.
+    """
     paths = [paths] if isinstance(paths, str | PathLike) else list(paths)
-    return Survey.join([_read(path) for path in paths])
+    if not paths:
+        raise InputError("no survey file was given")
+    table = None if electrodes is None else ElectrodeTable.read(electrodes)
+    surveys = [_read(path, table) for path in paths]
+    if table is None:
+        return _join(surveys)
+    if all(survey.names is None for survey in surveys):
+        return table.replace_positions(_join(surveys))
+    return _join([s if s.format == "r3t" else table.replace_positions(s) for s in surveys])
 
 
 def write_survey(path: FilePath, survey: Survey) -> None:
-    """Write a survey as ``.csv``, ``.ohm`` (BERT) or ``.obs`` (UBC), whole or not at all."""
+    """Write a survey as ``.csv``, ``.ohm`` (BERT) or ``.obs`` (UBC), whole or not at all.
+
+    Apparent resistivities are written as resistances; see ``selection.resistances``.
+    """
     writer = _WRITERS.get(Path(path).suffix.lower())
     if writer is None:
-        raise InputError(f"a survey is written as {', '.join(_WRITERS)}; choose one", path)
+        raise InputError(f"the name of a survey file must end in {', '.join(_WRITERS)}", path)
     resistance = resistances(survey)
     survey = replace(survey, resistance=resistance, deviation=deviations(survey, resistance))
     write_text(path, writer(survey))
 
 
-def _read(path: FilePath) -> Survey:
+def _read(path: FilePath, electrodes: ElectrodeTable | None) -> Survey:
     lines = Lines.read(path)
-    if table := survey_csv.find(lines):
-        return survey_csv.read(table)
+    opening = lines[:1]
+    for module in (survey_csv, syscal, agi):
+        if table := module.find(lines):
+            return module.read(table)
     lines = lines.free_format()
-    for start in range(LONGEST_PREAMBLE):
-        for module in (ubc, bert):
-            if module.matches(lines[start : start + 40]):
-                return module.read(lines[start:])
-    raise InputError("not a known survey format", path)
+    for start in range(min(LONGEST_PREAMBLE, len(lines))):
+        head = lines[start : start + 20]
+        may_be_title = head.numbers[0] == 1
+        if not may_be_title:
+            for module in (res2dinv, res3dinv):
+                if module.matches(head):
+                    return module.read(lines.below_title(start))
+        for module in (bert, e4d, ubc):
+            if module.matches(head):
+                return module.read(lines.below_title(start))
+        if r3t.matches(head):
+            return r3t.read(lines.below_title(start), electrodes)
+        if head.is_numeric(0) and not may_be_title:
+            break
+    cause = f"the file opens with {quoted(opening.text[0])} and is in none of the known formats"
+    raise opening.error(0, f"{cause}: {_KNOWN}")
+
+
+def _join(surveys: list[Survey]) -> Survey:
+    if len(surveys) == 1:
+        return surveys[0]
+    draped = [s.files[0][0] for s in surveys if s.draped]
+    raised = [s.files[0][0] for s in surveys if (s.electrodes[:, 2] > 0).any()]
+    if draped and raised:
+        cause = f"this file gives no heights, while {raised[0]} does; give them in both or neither"
+        raise InputError(cause, draped[0])
+    named = [
+        replace(s, notes=tuple(f"{Path(s.files[0][0]).name}: {note}" for note in s.notes))
+        for s in surveys
+    ]
+    joined = Survey.join(named)
+    if not joined.electrodes[:, 1].any():
+        return joined.noting("All files lie along y = 0, so they were joined as one line.")
+    return joined

@@ -97,7 +97,7 @@ class Table:
         for batch in batches(len(self.rows)):
             lines = self.rows[batch]
             rows, widths = self._cells(lines, last)
-            expected = expected or self._expected_width(rows[0], widths[0], last)
+            expected = expected or self._expected_width(widths[0], last)
             if widths.count(expected) != len(widths):
                 index = next(i for i, width in enumerate(widths) if width != expected)
                 cause = f"expected {expected} cells, but found {widths[index]}"
@@ -106,14 +106,14 @@ class Table:
                 raise lines.error(index, cause)
             yield batch, rows
 
-    def _expected_width(self, first: list[str], width: int, last: int) -> int:
+    def _expected_width(self, width: int, last: int) -> int:
         """The header's width, unless it or the rows merely end in separators."""
         named = len(self.names)
         while named > last + 1 and not self.names[named - 1]:
             named -= 1
         (cells,) = _split(self.rows.text[:1], self.separator)
         padded = width >= named and not "".join(cells[len(self.names) :]).strip()
-        return width if padded or not any(self.names) else len(self.names)
+        return width if padded else len(self.names)
 
     def _cells(self, lines: Lines, last: int) -> tuple[list[list[str]], list[int]]:
         if self.separator != " " and not any('"' in line for line in lines.text):
@@ -130,5 +130,5 @@ class Table:
 
 def _split(text: list[str], separator: str) -> list[list[str]]:
     if separator == " ":
-        text = [line.replace("\t", " ").lstrip("# ").rstrip() for line in text]
+        text = [re.sub(r" ([(\[])", r"\1", " ".join(line.lstrip("# ").split())) for line in text]
     return list(csv.reader(text, delimiter=separator, skipinitialspace=True))

@@ -29,7 +29,8 @@ def matches(lines: Lines) -> bool:
 def read(lines: Lines) -> Survey:
     totals = lines[:1] if _has_totals(lines) else None
     lines = lines[1:] if totals else lines
-    lines = lines.where(~np.fromiter(map(bool, map(_IP_TYPE.match, lines.text)), bool, len(lines)))
+    is_ip_type = np.fromiter(map(bool, map(_IP_TYPE.match, lines.text)), bool, len(lines))
+    ip_types, lines = lines.where(is_ip_type), lines.where(~is_ip_type)
     values, widths = lines.values()
     starts = np.cumsum(widths) - widths
     coordinates = int(widths[0]) - 1
@@ -43,6 +44,8 @@ def read(lines: Lines) -> Survey:
         f"expected {coordinates} coordinates of M and N, then the value and its deviation as in "
         "the other rows; is the source's count of receivers right?",
     )
+    if extra.any():
+        _refuse_ip_data(ip_types)
     source = np.maximum.accumulate(np.where(is_source, starts, 0))[~is_source]
     first = starts[~is_source]
     positions = np.zeros((len(rows), 4, 3))
@@ -62,14 +65,6 @@ def read(lines: Lines) -> Survey:
         survey = replace(survey, deviation=np.full(len(rows), np.nan))
         return survey.noting("The last column is apparent conductivity, not an error: ignored.")
     return survey
-
-
-def refuse_ip_data(lines: Lines, survey: Survey) -> None:
-    """Chargeabilities look like resistances but for an ``IPTYPE`` line, which may be anywhere."""
-    if not np.isnan(survey.resistance).all():
-        for index, match in enumerate(map(_IP_TYPE.match, lines.text)):
-            if match and match[1] != "0":
-                raise lines.error(index, "IPTYPE marks these values as IP data; give the DC file")
 
 
 def write(survey: Survey) -> Iterator[str]:
@@ -98,6 +93,15 @@ def write(survey: Survey) -> Iterator[str]:
 def _has_totals(lines: Lines) -> bool:
     totals = lines.leading(0)
     return len(totals) == 3 and totals[1] == 99999
+
+
+def _refuse_ip_data(ip_types: Lines) -> None:
+    """Chargeabilities look like resistances but for an ``IPTYPE`` line, which may be anywhere."""
+    rows = dict(zip(ip_types.numbers.tolist(), ip_types.text, strict=True))
+    for line, text in sorted((ip_types.comments | rows).items()):
+        if (match := _IP_TYPE.match(text)) and match[1] != "0":
+            cause = "IPTYPE marks these values as IP data; give the file of DC data"
+            raise InputError(cause, ip_types.path, line)
 
 
 def _source_lines(lines: Lines, widths: Ints, last_fields: Floats) -> Mask:

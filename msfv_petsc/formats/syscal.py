@@ -1,0 +1,81 @@
+"""Exports of IRIS Syscal instruments by Prosys II and III."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from msfv_petsc.formats import assembly
+from msfv_petsc.formats.lines import Lines
+from msfv_petsc.formats.table import AMPERES, METRES, VOLTS, Table
+from msfv_petsc.survey.survey import REMOTE, Survey
+
+_ARRAY_NAME = re.compile(r"\s*(?:[^\s\d+-]\S*\s+)*")
+
+
+def find(lines: Lines) -> Table | None:
+    return Table.find(lines, lambda names: {"spa.1", "spa.3"} <= names or {"xa", "xm"} <= names)
+
+
+def read(table: Table) -> Survey:
+    wanted: dict[str, tuple[str, ...]] = {
+        f"{axis}{electrode}": (f"{axis}{electrode}", f"spa.{4 * i + j + 1}")
+        for i, axis in enumerate("xyz")
+        for j, electrode in enumerate("abmn")
+    }
+    units = dict.fromkeys(wanted, METRES)
+    wanted |= {"u": ("vp", "vmn"), "i": ("in", "iab"), "dev": ("dev.", "dev", "dev.rho")}
+    units |= {"u": VOLTS | {"": 1e-3}, "i": AMPERES | {"": 1e-3}, "dev": {"": 0.01, "%": 0.01}}
+    columns = {key: at for key, names in wanted.items() if (at := table.column(*names)) is not None}
+    _require_columns(table, set(columns))
+    if table.separator == " " and table.names[0] == "el-array":
+        table = _with_one_word_cells(table, max(columns.values()))
+    values = table.numbers(list(columns.values()))
+    values *= [table.factor(at, units[key]) for key, at in columns.items()]
+    named = dict(zip(columns, values.T, strict=True))
+    positions = np.zeros((len(values), 4, 3))
+    for key in named.keys() - {"u", "i", "dev"}:
+        positions[:, "abmn".index(key[1]), "xyz".index(key[0])] = named[key]
+    positions[np.isnan(positions[..., 0])] = np.nan
+    survey = assembly.from_positions(table.rows, positions, "syscal")
+    survey = assembly.with_remotes(assembly.with_poles(survey), placeholders=True)
+    if "u" in named:
+        survey = replace(survey, resistance=assembly.quotient(named["u"], named["i"]))
+    survey = replace(survey, spread=named["dev"].copy() if "dev" in named else None)
+    return assembly.draped_if_level(_with_numbers(survey, table))
+
+
+def _require_columns(table: Table, found: set[str]) -> None:
+    for axis in "xyz":
+        present = [f"{axis}{electrode}" in found for electrode in "abmn"]
+        if not all(present) and (axis == "x" or any(present)):
+            raise table.header.error(0, f"the export lacks {axis} for some of A, B, M and N")
+    if not {"u", "i"} <= found and (found & {"u", "i"} or "rho" in table.names):
+        cause = "export the voltage and the current too (Vp and In); Rho alone is not reliable"
+        raise table.header.error(0, cause)
+
+
+def _with_one_word_cells(table: Table, last: int) -> Table:
+    """In a blank-separated export, the array's name and the date are several words each."""
+    numbers = (_ARRAY_NAME.sub("", row, count=1).split()[:last] for row in table.rows.text)
+    rows = replace(table.rows, text=[",".join(['""', *map('"{}"'.format, n)]) for n in numbers])
+    return replace(table, rows=rows, separator=",", names=table.names[: last + 1])
+
+
+def _with_numbers(survey: Survey, table: Table) -> Survey:
+    """Name the electrodes by Prosys III's numbers, if each position has exactly one."""
+    columns = [
+        at
+        for electrode in "abmn"
+        for at, name in enumerate(table.names)
+        if name.endswith(f"electrode{electrode}")
+    ]
+    if len(columns) != 4:
+        return survey
+    present = survey.quadrupoles != REMOTE
+    electrodes, numbers = survey.quadrupoles[present], table.numbers(columns)[present]
+    number = np.zeros(len(survey.electrodes))
+    number[electrodes] = numbers
+    if (number[electrodes] != numbers).any() or len(set(number)) < len(number):
+        return survey
+    return replace(survey, names=tuple(f"{value:.0f}" for value in number))
