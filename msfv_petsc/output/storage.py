@@ -10,8 +10,9 @@ import os
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 from urllib.parse import quote
 
 import h5py
@@ -33,6 +34,9 @@ from msfv_petsc.output.result import (
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
+
+_Part: TypeAlias = tuple[str, slice, Floats]
+"""A dataset's name, a range along its first axis, and the values that go there."""
 
 # HDF5 1.8's layout has checksums on its metadata, and every reader in use can open it.
 _LAYOUT = ("v108", "v108")
@@ -111,7 +115,8 @@ def _replace(
     cells = {name: cells[name] for name in sorted(cells)}
     _check_cells(box, cells)
     disk = file = None
-    with ExitStack() as commit, ExitStack() as closing:
+    # No rank goes on, or aborts the run, before rank 0 has renamed or removed the draft.
+    with _together(comm, path), ExitStack() as commit, ExitStack() as closing:
         with _together(comm, path):
             if comm.rank == 0:
                 disk = closing.enter_context(_Disk(commit.enter_context(replacing(path)), "w+"))
@@ -120,10 +125,9 @@ def _replace(
                 for name in cells:
                     _reserve(file, name, tuple(len(file["grid"][axis]) - 1 for axis in "zyx"))
         parallel = _can_share(comm, draft_of(path), box)
-        if not parallel:
-            _stream_cells(comm, file, box, cells)
-            _stream_values(comm, file, values)
         with _together(comm, path):
+            if not parallel:
+                _stream(file, chain(_slabs_of(comm, box, cells), _runs_of(comm, values)))
             closing.close()
             if disk is not None and disk.failure:
                 raise disk.failure
@@ -132,8 +136,6 @@ def _replace(
         if parallel:
             with _together(comm, path):
                 _write_in_parallel(comm, draft_of(path), box, cells, values)
-        with _together(comm, path):
-            commit.close()
 
 
 def _check_cells(box: Box, cells: Mapping[str, Floats]) -> None:
@@ -186,37 +188,43 @@ class _Disk(io.FileIO):
             return 0
 
 
-def _stream_cells(
-    comm: "Comm", file: h5py.File | None, box: Box, cells: Mapping[str, Floats]
-) -> None:
-    """Gather and write a few layers at a time. ``file`` is open on rank 0 alone."""
-    if not cells:
-        return
-    shape = comm.bcast(None if file is None else file[next(iter(cells))].shape)
+def _stream(file: h5py.File, parts: Iterator[_Part]) -> None:
+    """Write the parts that reach rank 0, where ``file`` is open."""
+    try:
+        for name, place, values in parts:
+            file[name][place] = values
+    finally:
+        for _ in parts:  # After a failure the other ranks are still sending.
+            pass
+
+
+def _slabs_of(comm: "Comm", box: Box, cells: Mapping[str, Floats]) -> Iterator[_Part]:
+    """Gather each field on rank 0, a few layers at a time."""
     z, y, x = box
+    shape = tuple(np.max(comm.allgather([side.stop for side in box]), axis=0).tolist())
     for name, part in cells.items():
         for layers, _, _ in slabs(whole(shape)):
             low, high = np.clip([z.start, z.stop], layers.start, layers.stop).tolist()
             mine = part[low - z.start : high - z.start] if low < high else part[:0]
             shares = comm.gather(((slice(low - layers.start, high - layers.start), y, x), mine))
-            if file is not None and shares is not None:
+            if shares is not None:
                 slab = np.full((layers.stop - layers.start, *shape[1:]), np.nan)
                 for place, share in shares:
                     slab[place] = share
-                file[name][layers] = slab
+                yield name, layers, slab
 
 
-def _stream_values(comm: "Comm", file: h5py.File | None, values: Floats) -> None:
-    """Write the ranks' values end to end, with one rank's at a time on rank 0."""
+def _runs_of(comm: "Comm", values: Floats) -> Iterator[_Part]:
+    """Bring the pieces' values to rank 0, one rank's at a time."""
     private = comm.Dup()  # Keeps these messages apart from any of the caller's.
     sizes = private.gather(values.size)
-    if file is not None and sizes is not None:
+    if sizes is not None:
         start = 0
         for rank in np.flatnonzero(sizes).tolist():
             if rank:
                 values = np.empty(sizes[rank])
                 private.Recv(values, source=rank)
-            file["pieces/values"][start : start + values.size] = values
+            yield "pieces/values", slice(start, start + values.size), values
             start += values.size
     elif values.size:
         private.Ssend(values, dest=0)

@@ -95,7 +95,9 @@ def synthetic_run(site="flat", core=(8, 10, 14), readings=300):
         grid=grid,
         frame=frame,
         core=tuple(slice(PADDING, PADDING + count) for count in core),
-        survey=Survey(frame.to_user(electrodes), quadrupoles, observed, deviation, notes=("Ω",)),
+        survey=Survey(
+            frame.to_user(electrodes), quadrupoles, observed, deviation, notes=("Values are in Ω.",)
+        ),
         electrodes=electrodes,
         depths=depths,
         used=used,
