@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from msfv_petsc.arrays import Floats
+from msfv_petsc.arrays import Floats, Ints
 
 PADDING_GROWTH = (1.3, 0.1, 1.8)
 """Each padding cell over the one before: at first, the rise per cell, and at most."""
@@ -27,12 +27,13 @@ def stations(coordinates: Floats, width: float) -> Floats:
     first, last = _runs(coordinates, 0.047 * width)
     places, counts = (coordinates[first] + coordinates[last]) / 2, last - first + 1
     tight = coordinates[last] - coordinates[first] < 0.31 * width
-    outwards = np.round(abs(places - (places[0] + places[-1]) / 2) / width, 4)
+    outwards = np.round(abs(places - (places[0] + places[-1]) / 2), 6)
     free, chosen = tight.copy(), np.zeros(len(places), bool)
+    crowded = np.searchsorted(places, places[:, None] + np.array([-0.67, 0.67]) * width)
     for i in np.lexsort((-outwards, -counts)):
         if free[i]:
             chosen[i] = True
-            free &= abs(places - places[i]) > 0.67 * width
+            free[slice(*crowded[i])] = False
     if counts[chosen].sum() > 0.79 * len(coordinates):
         return places[chosen]
     first, last = _runs(coordinates, 4.3 * width)
@@ -41,7 +42,7 @@ def stations(coordinates: Floats, width: float) -> Floats:
     return np.sort(np.concatenate([(low + high)[short] / 2, low[~short], high[~short]]))
 
 
-def _runs(coordinates: Floats, gap: float) -> tuple[np.ndarray, np.ndarray]:
+def _runs(coordinates: Floats, gap: float) -> tuple[Ints, Ints]:
     """First and last indices of the stretches of sorted values with no step above ``gap``."""
     breaks = np.flatnonzero(np.diff(coordinates) > gap)
     return np.append(0, breaks + 1), np.append(breaks, len(coordinates) - 1)
@@ -54,11 +55,11 @@ class Axis:
     """
 
     def __init__(self, anchors: Floats, width: Callable[[Floats], Floats]) -> None:
-        crowded_at_the_ends = (1 - np.cos(np.linspace(0, np.pi, 257))) / 2
+        crowded_at_the_ends = 0.5 + 0.5 * np.tanh(np.linspace(-8, 8, 513)) / np.tanh(8)
         self._anchors = anchors
         self._samples = anchors[:-1, None] + np.diff(anchors)[:, None] * crowded_at_the_ends
         middles = (self._samples[:, 1:] + self._samples[:, :-1]) / 2
-        passed = np.cumsum(np.diff(self._samples) / width(middles), axis=1)
+        passed = np.cumsum(np.diff(self._samples) / np.maximum(width(middles), 1e-30), axis=1)
         self._counts = np.maximum(np.ceil(passed[:, -1] - 0.27), 1)
         self._progress = np.pad(passed / passed[:, -1:], ((0, 0), (1, 0)))
 

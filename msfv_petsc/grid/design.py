@@ -13,15 +13,17 @@ from msfv_petsc.grid.tensor import TensorGrid
 from msfv_petsc.grid.terrain import Level, Surface
 from msfv_petsc.survey.survey import REMOTE
 
-TOP_LAYER = 0.5
-"""Thickness of the layers at the surface, in cell widths."""
-LAYER_GROWTH = 0.13
+THIN_LAYER, THICK_LAYER = 0.29, 0.5
+"""Thickness of the layers at the surface in cell widths, as a rule and through high relief."""
+LAYER_GROWTH = 0.17
 """How much thicker each layer is than the one above, at the natural cell size."""
 GAP_GROWTH = 0.25
 """The same for cells in wide gaps between electrodes."""
-PADDING, POLE_PADDING = 1.5, 8.0
-"""Distance from the core to the boundary in survey lengths, without and with remote poles."""
+PADDING = (1.5, 2.5, 8.0)
+"""Survey lengths from the core to the boundary, for arrays with 0, 1 and 2 remote electrodes."""
 
+THIN_BUDGET = 120_000
+"""Terrain gets the thick layers when the thin ones would make more cells than this."""
 CELL_BUDGET = 300_000
 """Cells are widened, up to the electrode spacing, until the grid has no more than this."""
 CELL_LIMIT = 1_500_000
@@ -72,30 +74,33 @@ def design_grid(
     ground: Ground, volume: Volume, quadrupoles: Ints, cell_size: float | None = None
 ) -> tuple[TensorGrid, str]:
     """The grid, and a sentence on its cell size: ``cell_size``, or half the electrode spacing."""
-    lengths = POLE_PADDING if np.any(quadrupoles == REMOTE) else PADDING
-    natural = volume.spacing / 2
-    spacing = f"the electrode spacing of {volume.spacing:.3g} m"
-    if cell_size is not None:
-        grid = _grid(ground, volume, cell_size, lengths)
-        return grid, f"Cells are about {cell_size:.3g} m wide as asked, for {spacing}."
-
-    width = natural
-    grid = _grid(ground, volume, width, lengths)
+    lengths = PADDING[min(np.sum(quadrupoles == REMOTE, axis=1).max(initial=0), 2)]
+    width = cell_size or volume.spacing / 2
+    relief, layer = volume.high[2] - volume.lowest_ground, THIN_LAYER
+    grid = _grid(ground, volume, width, layer, lengths)
+    if cell_size is None and grid.cell_count > THIN_BUDGET and relief > 3.1 * width:
+        layer = THICK_LAYER
+        grid = _grid(ground, volume, width, layer, lengths)
     natural_count = grid.cell_count
-    while grid.cell_count > (CELL_BUDGET if width < 0.99 * volume.spacing else CELL_LIMIT):
-        width *= 2 ** (1 / 8)
-        grid = _grid(ground, volume, width, lengths)
-    if width == natural:
-        return grid, f"Cells are about {width:.3g} m wide, half {spacing}."
-    return grid, (
-        f"Cells are widened to about {width:.3g} m, since half {spacing} would take "
-        f"{natural_count:,} cells; set the cell size to choose otherwise."
-    )
+    reason = f"for a cell size of {width:.3g} m and " if cell_size else "for "
+    reason += f"an electrode spacing of {volume.spacing:.3g} m"
+    if cell_size is None and natural_count > CELL_BUDGET:
+        while grid.cell_count > (CELL_BUDGET if width < 0.99 * volume.spacing else CELL_LIMIT):
+            width *= 2 ** (1 / 16)
+            grid = _grid(ground, volume, width, layer, lengths)
+        reason += (
+            f". The grid is coarsened from {natural_count:,} cells; "
+            "set the cell size to choose otherwise"
+        )
+    usual = np.median(np.concatenate(grid.part(volume.cells(grid)).widths[1:]))
+    return grid, f"Core cells are about {usual:.3g} m wide, {reason}."
 
 
-def _grid(ground: Ground, volume: Volume, width: float, padding_lengths: float) -> TensorGrid:
+def _grid(
+    ground: Ground, volume: Volume, width: float, layer: float, padding_lengths: float
+) -> TensorGrid:
     x, y = (_horizontal(ground.electrodes[:, i], volume.spacing, width) for i in range(2))
-    z = _vertical(ground, volume, width)
+    z = _vertical(ground, volume, width, layer * width)
     counts = [axis.cell_count for axis in (x, y, z)]
     if max(counts) > AXIS_LIMIT:
         cells = counts[0] * counts[1] * counts[2]
@@ -105,7 +110,7 @@ def _grid(ground: Ground, volume: Volume, width: float, padding_lengths: float) 
             f"(half the electrode spacing is {volume.spacing / 2:.3g} m)"
         )
     corners = np.vstack([ground.electrodes, volume.low, volume.high])
-    distance = max(padding_lengths * np.linalg.norm(np.ptp(corners, axis=0)), 4 * width)
+    distance = max(padding_lengths * float(np.linalg.norm(np.ptp(corners, axis=0))), 4 * width)
     xs, ys = (padded(axis.nodes(), distance, distance) for axis in (x, y))
     zs = z.nodes()
     lowest, highest = _height_range(ground.surface, (xs[0], ys[0]), (xs[-1], ys[-1]))
@@ -128,7 +133,7 @@ def _horizontal(coordinates: Floats, spacing: float, width: float) -> Axis:
     return Axis(np.concatenate([ends[:1], anchors, ends[1:]]), local_width)
 
 
-def _vertical(ground: Ground, volume: Volume, width: float) -> Axis:
+def _vertical(ground: Ground, volume: Volume, width: float, layer: float) -> Axis:
     """Thin layers through the relief, thickening below it except around buried electrodes."""
     heights = np.sort(ground.electrodes[:, 2])
     buried = np.sort(ground.electrodes[ground.depths > 0, 2])
@@ -138,12 +143,16 @@ def _vertical(ground: Ground, volume: Volume, width: float) -> Axis:
 
     def thickness(z: Floats) -> Floats:
         outside = np.maximum(volume.lowest_ground - z, 0) + np.maximum(z - volume.high[2], 0)
-        layers = TOP_LAYER * width + refinement * LAYER_GROWTH * outside
+        layers = layer + refinement * LAYER_GROWTH * outside
         beyond = np.maximum(distance_to(heights, z) - volume.spacing, 0)
         return np.minimum(layers, width + refinement * GAP_GROWTH * beyond)
 
-    anchors = stations(buried, width) if len(buried) else buried
-    anchors = anchors[anchors < top - 0.31 * TOP_LAYER * width]
+    if len(buried):
+        anchors = stations(buried, width)
+    else:  # round depths, at which users put interfaces and take slices
+        anchors = volume.lowest_ground - volume.spacing * np.array([2.0, 1.0])
+        anchors = anchors[(anchors > bottom + 0.93 * width) & (width < 0.77 * volume.spacing)]
+    anchors = anchors[anchors < top - 0.31 * layer]
     return Axis(np.concatenate([[bottom], anchors, [top]]), thickness)
 
 

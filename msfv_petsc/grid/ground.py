@@ -8,18 +8,17 @@ from scipy.spatial import KDTree
 from msfv_petsc.arrays import Floats, Mask
 from msfv_petsc.errors import InputError
 from msfv_petsc.grid.frame import Frame
-from msfv_petsc.grid.layout import typical_spacing
-from msfv_petsc.grid.terrain import Level, Surface, surface_through
+from msfv_petsc.grid.layout import box_centre, stacked, typical_spacing
+from msfv_petsc.grid.terrain import Level, Surface, surface_through, thinned
 from msfv_petsc.survey.survey import Survey
-
-STEEP = 1.9
-"""Ground is never steeper than this (62 degrees): the lower of two such electrodes is buried."""
 
 # Lengths in electrode spacings.
 ON_LEVEL = 0.0011
 """An electrode this near to level ground is on it."""
 ON_TERRAIN = 0.23
 """An electrode this near to terrain, which is never known exactly, is on it."""
+MOST_DOUBT = 0.93
+"""An electrode this far below terrain is buried, however badly that terrain fits the others."""
 IN_THE_AIR = 2.1
 """An electrode this far above the given ground shows that the two do not belong together."""
 
@@ -45,35 +44,36 @@ def find_ground(
     electrodes = frame.to_grid(survey.electrodes)
     spacing = typical_spacing(electrodes)
     flagged = np.zeros(len(electrodes), bool) if survey.buried is None else survey.buried
-    under, over = _stacked(electrodes, spacing)
+    under, heads = stacked(electrodes)
     draped, on_ground = survey.draped, np.zeros(len(electrodes), bool)
 
     surface: Surface
     if topography is not None and ground_level is not None:
         raise InputError("give either a topography or a ground level, not both")
     if topography is not None:
-        surface = surface_through(frame.to_grid(topography))
+        surface, source = _given_surface(frame.to_grid(topography), electrodes, spacing)
         draped |= not (electrodes[:, 2].any() or flagged.any())
-        source = "as the topography gives it"
     elif ground_level is not None:
         level = ground_level if mesh_top is None else min(ground_level, mesh_top)
         surface, source = Level(float(level)), "as given" if level == ground_level else _MESH_TOP
     else:
         extra = np.empty((0, 3)) if survey.terrain is None else frame.to_grid(survey.terrain)
         if not draped:
-            on_ground = ~(flagged | under | (over & ~flagged.any()))
+            on_ground = ~(flagged | under | (heads & ~flagged.any()))
         surface, on_ground, source = _infer_surface(
-            electrodes, on_ground, over & ~(under | flagged), extra, spacing, mesh_top
+            electrodes, on_ground, heads & ~flagged, extra, spacing, mesh_top
         )
 
     heights = surface(electrodes[:, 0], electrodes[:, 1])
     gaps = heights - electrodes[:, 2]
+    # Terrain that is too low at some electrodes is taken to be as much too high at others.
+    doubt = np.clip(-1.1 * gaps.min(), ON_TERRAIN * spacing, MOST_DOUBT * spacing)
     exact = isinstance(surface, Level) | flagged | under
-    on_ground = on_ground | draped | (gaps < spacing * np.where(exact, ON_LEVEL, ON_TERRAIN))
-    if not draped:
-        _refuse_airborne(survey.electrodes, gaps, np.where(under, ON_LEVEL, IN_THE_AIR) * spacing)
+    on_ground = on_ground | draped | (gaps < np.where(exact, ON_LEVEL * spacing, doubt))
     depths = np.where(on_ground, 0.0, gaps)
     electrodes[on_ground, 2] = heights[on_ground]
+    if not draped and (topography is not None or ground_level is not None):
+        _refuse_airborne(survey.electrodes, electrodes, gaps, spacing)
 
     notes = [_describe(surface, heights, source), _describe_depths(depths)]
     moves = np.abs(gaps[on_ground])
@@ -126,20 +126,19 @@ def _infer_surface(
     return surface, on_ground, f"inferred from {source}"
 
 
-def _stacked(electrodes: Floats, spacing: float) -> tuple[Mask, Mask]:
-    """Which electrodes lie steeply under another, and which steeply over another."""
-    under, over = np.zeros((2, len(electrodes)), bool)
-    if np.ptp(electrodes[:, 2]) == 0:
-        return under, over
-    order = np.lexsort(electrodes.T)
-    points = electrodes[order]
-    for view in points, points[:, :2]:
-        nearest = KDTree(view).query(view, k=min(len(view), 12))[1]
-        steps = points[nearest] - points[:, None]
-        limit = np.maximum(STEEP * np.linalg.norm(steps[..., :2], axis=-1), 0.43 * spacing)
-        under[order] |= (steps[..., 2] > limit).any(axis=1)
-        over[order] |= (-steps[..., 2] > limit).any(axis=1)
-    return under, over
+def _given_surface(points: Floats, electrodes: Floats, spacing: float) -> tuple[Surface, str]:
+    """The surface through a topography's points, and how far they cover the survey."""
+    plan = electrodes[:, :2]
+    beyond = (abs(plan - box_centre(points)[:2]) - np.ptp(points[:, :2], axis=0) / 2).max(axis=1)
+    if np.ptp(points[:, 2]) and beyond.min() > np.ptp(plan, axis=0).max() + spacing:
+        raise InputError(
+            f"the topography ends {beyond.min():.4g} m from the nearest electrode; "
+            "check that the two use the same coordinates"
+        )
+    source = "as the topography gives it"
+    if uncovered := np.count_nonzero(beyond > 1.1 * spacing):
+        source += f", continued to reach {uncovered} of the electrodes"
+    return surface_through(thinned(points, plan, ON_TERRAIN * spacing)), source
 
 
 def _merge_close(points: Floats, radius: float) -> Floats:
@@ -152,12 +151,15 @@ def _merge_close(points: Floats, radius: float) -> Floats:
     return points + pull / (1 + np.bincount(own, minlength=len(points)))[:, None]
 
 
-def _refuse_airborne(positions: Floats, gaps: Floats, allowed: Floats) -> None:
-    airborne = np.flatnonzero(-gaps > allowed)
+def _refuse_airborne(given: Floats, placed: Floats, gaps: Floats, spacing: float) -> None:
+    """Refuse electrodes high in the air, and a borehole that lowering would fold on itself."""
+    room = KDTree(placed).query(placed, k=2)[0][:, 1]
+    folded = (room < ON_TERRAIN * spacing / 2) & (-gaps > 2 * ON_TERRAIN * spacing)
+    airborne = np.flatnonzero(folded | (-gaps > IN_THE_AIR * spacing))
     if len(airborne):
         worst = airborne[np.argmin(gaps[airborne])]
         raise InputError(
-            f"{name_electrode(positions, worst)} is {-gaps[worst]:.4g} m above the ground; "
+            f"{name_electrode(given, worst)} is {-gaps[worst]:.4g} m above the ground; "
             "check that the electrodes and the ground share one datum, with z up"
         )
 

@@ -8,13 +8,15 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from msfv_petsc.arrays import Floats, Ints, Mask
-from msfv_petsc.survey.survey import REMOTE
 
 CLUSTERED = 0.19
 """Neighbours closer than this share of the distance to the next one count as one station."""
 
 FAR = 5.3
-"""An electrode this many survey radii away is a distant pole, outside the surveyed volume."""
+"""Up to four electrodes this many survey radii away are distant poles, outside the survey."""
+
+STEEP = 1.9
+"""Ground is never steeper than this (62 degrees): the lower of two such electrodes is buried."""
 
 REACH = {2: 0.9, 3: 0.5, 4: 0.4}
 """Depth to model over an array's length, by the number of its electrodes that are not remote."""
@@ -47,12 +49,32 @@ def box_centre(points: Floats) -> Floats:
 def surveyed(electrodes: Floats) -> Mask:
     """Which of the ``(e, 3)`` electrodes are not distant poles given by their true positions."""
     distances = np.linalg.norm(electrodes - np.median(electrodes, axis=0), axis=1)
-    return distances <= FAR * np.quantile(distances, 0.85, method="higher")
+    far = distances > FAR * np.quantile(distances, 0.85, method="higher")
+    return ~far if far.sum() <= 4 else np.ones_like(far)
+
+
+def stacked(electrodes: Floats) -> tuple[Mask, Mask]:
+    """Which electrodes lie steeply under another, and which are the top one of such a string."""
+    under, over = np.zeros((2, len(electrodes)), bool)
+    if np.ptp(electrodes[:, 2]) == 0:
+        return under, over
+    spacing, order = typical_spacing(electrodes), np.lexsort(electrodes.T)
+    points = electrodes[order]
+    in_space, in_plan = (
+        KDTree(view).query(view, k=min(len(view), 12))[1] for view in (points, points[:, :2])
+    )
+    steps = points[np.hstack([in_space, in_plan])] - points[:, None]
+    aside, lengths = np.linalg.norm(steps[..., :2], axis=-1), np.linalg.norm(steps, axis=-1)
+    steep = abs(steps[..., 2]) > np.maximum(STEEP * aside, 0.43 * spacing)
+    same_string = (aside < 0.23 * spacing) | (lengths < 1.7 * lengths[:, 1:2])
+    under[order] = (steep & (steps[..., 2] > 0)).any(axis=1)
+    over[order] = (steep & same_string).any(axis=1)
+    return under, over & ~under
 
 
 def reach(electrodes: Floats, quadrupoles: Ints) -> float:
     """How far from its electrodes the farthest-seeing array senses the ground, in metres."""
-    near = np.append(surveyed(electrodes), False)[quadrupoles] & (quadrupoles != REMOTE)
+    near = np.append(surveyed(electrodes), False)[quadrupoles]  # a remote one picks the last
     lengths = np.zeros(len(quadrupoles))
     for i, j in zip(*np.triu_indices(4, 1), strict=True):
         apart = electrodes[quadrupoles[:, i]] - electrodes[quadrupoles[:, j]]

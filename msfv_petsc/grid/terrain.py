@@ -47,6 +47,23 @@ def surface_through(points: Floats) -> Surface:
     return _Terrain(origin, slope, relief)
 
 
+def thinned(points: Floats, plan: Floats, finest: float) -> Floats:
+    """A large elevation model as means over squares that grow with the distance from a survey.
+
+    The squares are ``finest`` metres wide over the box of the ``(e, 2)`` electrodes in ``plan``.
+    """
+    if len(points) <= 20_000:
+        return points
+    points = points[np.lexsort(points.T)]
+    offsets = points[:, :2] - box_centre(plan)
+    distances = (abs(offsets) - np.ptp(plan, axis=0) / 2).max(axis=1)
+    sizes = finest * 2 ** np.floor(np.log2(np.maximum(distances / (19.3 * finest), 1)))
+    squares = (np.floor(offsets / sizes[:, None] + 0.3719) + 0.5) @ np.array([1, 1j]) * sizes
+    group = np.unique(squares, return_inverse=True)[1]
+    sums = [np.bincount(group, column) for column in (points - points[0]).T]
+    return points[0] + np.column_stack(sums) / np.bincount(group)[:, None]
+
+
 @dataclass(frozen=True, eq=False)
 class _Terrain:
     origin: Floats

@@ -5,7 +5,7 @@ from scipy.spatial import ConvexHull, KDTree
 
 from msfv_petsc.arrays import Floats
 from msfv_petsc.grid.frame import Frame
-from msfv_petsc.grid.layout import box_centre, distinct, surveyed, typical_spacing
+from msfv_petsc.grid.layout import box_centre, distinct, stacked, surveyed, typical_spacing
 
 ALIGNED = 0.71
 """Neighbours whose directions agree this well (1 is perfectly) lie along lines."""
@@ -17,10 +17,11 @@ WORTHWHILE = 0.83
 def fit_frame(electrodes: Floats) -> Frame:
     """Axes along the lines of the ``(e, 3)`` electrodes, or else along their tightest box.
 
-    The turn is the smallest that does it, so at most 45 degrees.
+    The turn is the smallest that does it, so at most 45 degrees. A borehole counts as its top.
     """
     electrodes = electrodes[surveyed(electrodes)]
-    plan = distinct(electrodes[:, :2])
+    tops = electrodes[~stacked(electrodes)[0]]
+    plan = distinct((tops if len(tops) > 1 else electrodes)[:, :2])
     if len(plan) < 2:
         return Frame()
     pivot = box_centre(plan)
@@ -29,6 +30,9 @@ def fit_frame(electrodes: Floats) -> Frame:
     if agreement < ALIGNED:
         angle = _tightest_direction(plan)
     angle = (angle + 44.99) % 90 - 44.99
+    turned = plan @ np.array([1, 1j]) * np.exp(-1j * np.radians(angle))
+    if angle > 44.99 and np.ptp(turned.imag) > 1.001 * np.ptp(turned.real):
+        angle -= 90  # either turn is as small, so put the longer side along x
     largest_move = abs(np.radians(angle)) * np.linalg.norm(plan, axis=1).max()
     negligible = (0.0011 if agreement > 0.9999 else 0.23) * typical_spacing(electrodes)
     if largest_move < negligible:

@@ -1,0 +1,81 @@
+"""What the automatic grid achieves with the grid factor, against analytic answers."""
+
+import numpy as np
+import pytest
+from grid_reference import halfspace, predict, readings, solve, two_layers
+from grid_surveys import (
+    along_lines,
+    dipole_dipole,
+    lattice,
+    pole_dipole,
+    pole_pole,
+    survey_of,
+    turned,
+    wenner,
+)
+
+from msfv_petsc.grid.site import lay_out
+
+
+def layer_errors(arrays, depths, count=10, cell_size=None):
+    """The worst relative error for each interface depth, at contrasts of 10 both ways."""
+    line = lattice(count)
+    quadrupoles = [reading for array in arrays for reading in array(range(count))]
+    site = lay_out(survey_of(line, quadrupoles), cell_size=cell_size)
+    factor = readings(halfspace(line), quadrupoles) / readings(solve(site, 1.0), quadrupoles)
+
+    def error(depth, lower):
+        depth = -site.grid.z[np.argmin(abs(site.grid.z + depth))]
+        layers = np.where(site.grid.centres[0] > -depth, 1, 1 / lower)[:, None, None]
+        found = factor * readings(solve(site, layers), quadrupoles)
+        return abs(found / readings(two_layers(line, depth, lower), quadrupoles) - 1).max()
+
+    return np.array([max(error(depth, 0.1), error(depth, 10)) for depth in depths])
+
+
+def slope_errors(dip, azimuth, nx=8, ny=5, by_topography=False):
+    """Relative errors of Wenner and dipole-dipole readings on a uniform earth under a plane."""
+    gradient = turned(np.array([np.tan(np.radians(dip)), 0, 0]), azimuth)
+    electrodes, corners = lattice(nx, ny), lattice(2, 2, 400) - [200, 200, 0]
+    for points in electrodes, corners:
+        points[:, 2] = points @ gradient
+    quadrupoles = along_lines(wenner, nx, ny) + along_lines(dipole_dipole, nx, ny)
+    site = lay_out(
+        survey_of(electrodes, quadrupoles), topography=corners if by_topography else None
+    )
+    return abs(predict(site, quadrupoles) / readings(halfspace(electrodes), quadrupoles) - 1)
+
+
+def test_two_layers_match_the_image_series():
+    assert layer_errors([wenner, dipole_dipole], [1, 2, 4]).max() < 0.05
+
+
+def test_two_layers_match_for_pole_arrays():
+    assert layer_errors([pole_dipole, pole_pole], [2], count=6).max() < 0.05
+
+
+def test_layer_error_falls_as_cells_shrink():
+    coarse, fine = (layer_errors([wenner], [1], 7, cell_size) for cell_size in (None, 1 / 3))
+    assert fine < 0.6 * coarse
+
+
+@pytest.mark.parametrize(
+    ("dip", "azimuth", "ny", "by_topography"),
+    [(10, 30, 4, False), (20, 180, 4, False), (20, -135, 4, True), (20, 90, 1, True)],
+)
+def test_sloping_plane_matches_the_half_space(dip, azimuth, ny, by_topography):
+    errors = slope_errors(dip, azimuth, 6 if ny > 1 else 10, ny, by_topography)
+    assert np.median(errors) < 0.02
+    assert np.percentile(errors, 95) < 0.05
+
+
+def test_turned_utm_layout_predicts_the_same():
+    # Lopsided, and turned so that its grid is a quarter turn from the plain one's.
+    plain = np.vstack([lattice(5), lattice(3) + np.array([0, 2, 0])])
+    predictions = []
+    for electrodes in plain, turned(plain, 100, (3e5, 5.4e6, 0)):
+        survey = survey_of(electrodes)
+        site = lay_out(survey)
+        layers = np.where(site.grid.centres[0] > -1, 1, 0.1)[:, None, None]
+        predictions.append(predict(site, survey.quadrupoles, layers))
+    np.testing.assert_allclose(*predictions, rtol=1e-7)
