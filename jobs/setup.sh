@@ -30,10 +30,14 @@ fingerprint() {
     { pwd -P && cat pyproject.toml jobs/setup.sh jobs/environment.py; } | cksum
 }
 
-# Debian's interpreter serves as it is only when nothing that set-up would install is lacking.
+names_site_petsc() {
+    [[ -n ${PETSC_DIR:-} && $PETSC_DIR != /usr/lib/petsc* ]]
+}
+
+# A site's PETSc is taken as it comes. Debian's is completed if a part of it is missing.
 is_complete() {
     has_petsc "$1" || return 1
-    [[ $(command -v "$1") -ef $DEBIAN_PYTHON ]] || return 0
+    if names_site_petsc || [[ ! $(command -v "$1") -ef $DEBIAN_PYTHON ]]; then return 0; fi
     command -v mpiexec && "$1" -c 'import ensurepip' && "$1" jobs/environment.py check slepc4py
 }
 
@@ -45,7 +49,7 @@ choose_python() {
     for PYTHON in "${PYTHON:-python3}" "$DEBIAN_PYTHON"; do
         if is_complete "$PYTHON" &>/dev/null; then return; fi
     done
-    [[ -z ${PETSC_DIR:-} || $PETSC_DIR == /usr/lib/petsc* ]] || fail \
+    ! names_site_petsc || fail \
         "PETSC_DIR is $PETSC_DIR, but python3 cannot import petsc4py and mpi4py with it." \
         "Name an interpreter that can (make setup PYTHON=...), or unset PETSC_DIR to get Debian's."
     command -v apt-get >/dev/null || fail \
