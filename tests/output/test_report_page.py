@@ -139,6 +139,7 @@ def test_ticks_and_figures_are_round():
         return [label for _, label in Axis("", *arguments, **options).ticks(50)]
 
     assert labels(5612003, 5612047, 200) == ["5612020", "5612040"]
+    assert labels(69, 144, 180) == ["80", "100", "120", "140"]
     assert labels(-0.05, 0.31, 200) == ["0.0", "0.1", "0.2", "0.3"]
     assert labels(0.8, 1200, 200, log=True) == ["1", "10", "100", "1,000"]
     assert Axis("", 1, 100, 100, log=True).ticks(40) == [(0, "1"), (50, "10"), (100, "100")]

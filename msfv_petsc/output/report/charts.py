@@ -49,7 +49,8 @@ class Axis:
             values = _round_powers(self.low, self.high, most)
             labels = [number(value) for value in values]
         else:
-            step = _round_step((self.high - self.low) / most, self.integer)
+            step = _round_step(self.low, self.high, most)
+            step = max(step, 1.0) if self.integer else step
             values = step * np.arange(math.ceil(self.low / step), self.high / step + 1e-9)
             decimals = max(0, -math.floor(math.log10(step)))
             plain = decimals < 6 and self.high < 1e9
@@ -127,10 +128,12 @@ def _scaled(values: ArrayLike, log: bool) -> Floats:
         return np.log10(array) if log else array
 
 
-def _round_step(least: float, integer: bool) -> float:
-    power = 10.0 ** math.floor(math.log10(least))
-    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least)
-    return max(step, 1.0) if integer else step
+def _round_step(low: float, high: float, most: float) -> float:
+    """The finest round step with at most so many in the range, or finer to give two ticks."""
+    least = (high - low) / most
+    steps = [10.0 ** math.floor(math.log10(least)) * factor for factor in (1, 2, 5, 10)]
+    steps = [step for step in steps if math.floor(high / step) > math.ceil(low / step)]
+    return next((step for step in steps if step >= least), steps[-1])
 
 
 def _round_powers(low: float, high: float, most: float) -> Floats:

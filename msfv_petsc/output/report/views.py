@@ -15,6 +15,7 @@ from msfv_petsc.output.result import Result
 # The most pixels, across and down, for the plan, the longer section and the shorter one.
 ROOM: dict[str, tuple[tuple[float, float], ...]] = {
     "square": ((410, 440), (430, 190), (430, 190)),
+    "wide": ((900, 300), (540, 230), (540, 230)),
     "deep": ((240, 300), (250, 400), (250, 400)),
     "long": ((540, 260), (930, 300), (290, 190)),
 }
@@ -55,6 +56,8 @@ def arrange(result: Result, volume: Volume) -> tuple[str, list[View]]:
     layout = "deep" if height > 0.7 * max(sides) else "square"
     if max(sides) > 2.5 * max(min(sides), height) or (layout == "square" and _is_line(result)):
         layout = "long"
+    elif layout == "square" and sides[0] > 1.7 * sides[1] and abs(result.frame.angle) < 15:
+        layout = "wide"
     plan = _plan(result, volume, ROOM[layout][0])
     first = _section(result, volume, along, "A", ROOM[layout][1], plan.chart)
     width, depth = ROOM[layout][2]

@@ -12,7 +12,8 @@ from msfv_petsc.output.result import Result, slabs
 MOST_CELLS = (80, 160, 160)
 """The most cells shown along z, y and x. A larger volume shows every second cell, or third."""
 
-MOST_DEPTHS = 48
+DEPTH_GROWTH = 1.07
+"""On uneven ground, each step between depth slices over the one above it."""
 
 FADING = (1e-3, 1e-2)
 """Resolution per volume, over its 99th percentile, where a cell is fully faded and not at all."""
@@ -96,8 +97,8 @@ class Volume:
             self.depths = level - (z[self.layers] + np.minimum(z[self.layers + 1], level)) / 2
         else:
             deepest = max(float(np.median(self.ground)) - z[0], thinnest)
-            step = float(f"{max(thinnest, deepest / MOST_DEPTHS):.2g}")
-            self.depths = np.arange(step / 2, deepest, step)
+            depths = thinnest * (np.cumsum(DEPTH_GROWTH ** np.arange(60)) - 0.5)
+            self.depths = np.unique([float(f"{depth:.2g}") for depth in depths[depths < deepest]])
             self.layers = self.grid.shape[0] + np.arange(len(self.depths))
 
     def _stacked(self, values: Floats) -> Floats:
