@@ -1,0 +1,1 @@
+"""The diffusion operator, its derivative, electrodes on the grid, and the compiled sweeps."""

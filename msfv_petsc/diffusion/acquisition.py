@@ -1,0 +1,146 @@
+"""Where current enters the grid and where potential is read: the paper's ``Q`` and ``P``."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+from msfv_petsc.arrays import Floats, Ints
+from msfv_petsc.errors import InputError
+from msfv_petsc.grid.tensor import TensorGrid
+from msfv_petsc.survey.survey import REMOTE
+
+ON_NODE = 1e-7
+"""An electrode within this fraction of a cell from a node plane lies on it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Acquisition:
+    """Sources and receivers as sparse columns over all nodes, in ``[z, y, x]`` order.
+
+    Attributes:
+        sources: ``Q``, ``(nodes, s)``, in ampere.
+        receivers: ``P``, ``(nodes, r)``. It is ``sources`` itself when both are the same.
+        readings: ``(n, r * s)``, which combines the flattened table ``P' A^-1 Q`` into data.
+    """
+
+    sources: sparse.csc_matrix
+    receivers: sparse.csc_matrix
+    readings: sparse.csr_matrix
+
+    @classmethod
+    def from_matrices(cls, sources: sparse.spmatrix, receivers: sparse.spmatrix) -> "Acquisition":
+        """Every receiver for every source, as in the paper: data are the flattened ``(r, s)``."""
+        if sources.shape[0] != receivers.shape[0]:
+            raise InputError("the source and receiver matrices need the same number of rows")
+        pairs = sparse.identity(sources.shape[1] * receivers.shape[1], format="csr")
+        return cls(
+            sparse.csc_matrix(sources, dtype=float),
+            sparse.csc_matrix(receivers, dtype=float),
+            pairs,
+        )
+
+    @classmethod
+    def from_electrodes(
+        cls, grid: TensorGrid, electrodes: Floats, quadrupoles: Ints
+    ) -> "Acquisition":
+        """The fewest fields that give the readings, swapping roles by reciprocity if that helps.
+
+        On a grid one cell thick along x or y an electrode is a line across the slab, carrying
+        one ampere per metre.
+        """
+        sides = [
+            _fewest_columns(quadrupoles[:, pair], len(electrodes)) for pair in ([0, 1], [2, 3])
+        ]
+        in_use = np.setdiff1d(quadrupoles, [REMOTE])
+        same = len(in_use) < 0.6 * sum(columns.shape[1] for columns, _, _ in sides)
+        if same:
+            sides = [
+                _as_poles(quadrupoles[:, p], in_use, len(electrodes)) for p in ([0, 1], [2, 3])
+            ]
+        source, receiver = sorted(sides, key=lambda side: side[0].shape[1])
+
+        spread = interpolation(grid, electrodes)
+        sources = sparse.csc_matrix(spread @ source[0])
+        receivers = sources if same else sparse.csc_matrix(spread @ receiver[0])
+        for matrix in (sources, receivers):
+            matrix.eliminate_zeros()
+        count, s, r = len(quadrupoles), sources.shape[1], receivers.shape[1]
+        entries = receiver[1][:, :, None] * s + source[1][:, None, :]
+        signs = receiver[2][:, :, None] * source[2][:, None, :] * slab_thickness(grid)
+        rows = np.repeat(np.arange(count), entries[0].size)
+        readings = sparse.csr_matrix((signs.ravel(), (rows, entries.ravel())), (count, r * s))
+        readings.eliminate_zeros()
+        return cls(sources, receivers, readings)
+
+    def scaled(self, factors: Floats) -> "Acquisition":
+        """The acquisition with each reading multiplied by a factor."""
+        readings = sparse.csr_matrix(sparse.diags(factors) @ self.readings)
+        return Acquisition(self.sources, self.receivers, readings)
+
+    def read(self, table: Floats) -> Floats:
+        """The data in a table ``(r, s)``."""
+        return np.asarray(self.readings @ table.ravel())
+
+    def tabulate(self, data: Floats) -> Floats:
+        """The transpose of ``read``."""
+        return np.asarray(self.readings.T @ data).reshape(-1, self.sources.shape[1])
+
+    def cells(self, grid: TensorGrid) -> Ints:
+        """``(n, 3)`` cells, as z, y and x, at whose corners sources and receivers lie."""
+        nodes = np.union1d(self.sources.indices, self.receivers.indices)
+        places = np.transpose(np.unravel_index(nodes, np.add(grid.shape, 1)))
+        return np.asarray(np.minimum(places, np.subtract(grid.shape, 1)))
+
+
+def slab_thickness(grid: TensorGrid) -> float:
+    """The thickness in metres of a grid with one cell along x or y; otherwise 1."""
+    return float(np.prod([widths[0] for widths in grid.widths[1:] if len(widths) == 1]))
+
+
+def interpolation(grid: TensorGrid, points: Floats) -> sparse.csc_matrix:
+    """Trilinear weights ``(nodes, points)`` of ``x, y, z`` points inside the grid."""
+    cells, fractions = [], []
+    for axis, (nodes, at) in enumerate(zip(grid.axes, points.T[::-1], strict=True)):
+        cell = np.clip(np.searchsorted(nodes, at, side="right") - 1, 0, len(nodes) - 2)
+        fraction = (at - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
+        fraction[fraction < ON_NODE] = 0
+        fraction[fraction > 1 - ON_NODE] = 1
+        if axis and len(nodes) == 2:
+            fraction[:] = 0.5
+        cells.append(cell)
+        fractions.append((1 - fraction, fraction))
+    corners = list(product((0, 1), repeat=3))
+    shape = np.add(grid.shape, 1)
+    rows = [np.ravel_multi_index(np.add(cells, np.c_[list(c)]), shape) for c in corners]
+    weights = [fractions[0][k] * fractions[1][j] * fractions[2][i] for k, j, i in corners]
+    columns = np.tile(np.arange(len(points)), 8)
+    entries = np.ravel(weights), (np.ravel(rows), columns)
+    matrix = sparse.csc_matrix(entries, (grid.node_count, len(points)))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+_Side = tuple[sparse.csc_matrix, Ints, Floats]
+"""Columns over the electrodes; and for each reading, the columns it adds up and their signs."""
+
+
+def _fewest_columns(pairs: Ints, electrode_count: int) -> _Side:
+    """A column for each electrode in ``(n, 2)`` pairs, or for each distinct pair."""
+    in_use = np.setdiff1d(pairs, [REMOTE])
+    low, high = np.sort(pairs, axis=1).T.astype(np.int64)
+    codes, column = np.unique(high * (electrode_count + 1) + (low + 1), return_inverse=True)
+    if len(in_use) < len(codes):
+        return _as_poles(pairs, in_use, electrode_count)
+    high, low = np.divmod(codes, electrode_count + 1)
+    ends = np.r_[high, low - 1]
+    signs = np.repeat([1.0, -1.0], len(codes)) * (ends != REMOTE)
+    entries = signs, (np.maximum(ends, 0), np.tile(np.arange(len(codes)), 2))
+    columns = sparse.csc_matrix(entries, (electrode_count, len(codes)))
+    return columns, column[:, None], np.where(pairs[:, :1] > pairs[:, 1:], 1.0, -1.0)
+
+
+def _as_poles(pairs: Ints, in_use: Ints, electrode_count: int) -> _Side:
+    columns = sparse.identity(electrode_count, format="csc")[:, in_use]
+    return columns, np.searchsorted(in_use, pairs), (pairs != REMOTE) * np.array([1.0, -1.0])

@@ -1,0 +1,1 @@
+"""The reference model: every node of the grid is an unknown."""

@@ -1,0 +1,67 @@
+"""The function that is minimised, with its gradient and Gauss-Newton Hessian."""
+
+import numpy as np
+
+from msfv_petsc.arrays import Floats
+from msfv_petsc.errors import RunError
+from msfv_petsc.inversion.misfit import Misfit
+from msfv_petsc.inversion.regulariser import Regulariser
+from msfv_petsc.parallel import pulse
+from msfv_petsc.protocol import ForwardModel, Prediction
+
+
+class Objective:
+    """``misfit(F(m)) + alpha R(m)``. It remembers its last prediction. All calls are collective.
+
+    Attributes:
+        products: how many Hessian products it has made.
+    """
+
+    def __init__(
+        self, model: ForwardModel, misfit: Misfit, regulariser: Regulariser, alpha: float
+    ) -> None:
+        self.model, self.misfit, self.regulariser, self.alpha = model, misfit, regulariser, alpha
+        self.comm, self.products = regulariser.partition.comm, 0
+        self._m = np.empty(0)
+        self._prediction: Prediction | None = None
+
+    def at(self, m: Floats) -> Prediction:
+        if self._prediction is None or self.comm.allreduce(not np.array_equal(m, self._m)):
+            self.forget()  # frees the old fields before the new ones are made
+            return self.adopt(m, self.model.predict(m))
+        return self._prediction
+
+    def adopt(self, m: Floats, prediction: Prediction) -> Prediction:
+        """Take a prediction that was made elsewhere as the one at ``m``."""
+        if not np.isfinite(prediction.data).all():
+            raise RunError("the forward model predicted NaN or infinite data")
+        self._m, self._prediction = m.copy(), prediction
+        return prediction
+
+    def forget(self) -> None:
+        self._prediction = None
+
+    def reweight(self, m: Floats) -> None:
+        """Renew the weights of a robust misfit and of a blocky regulariser."""
+        self.misfit.reweight(self.at(m).data)
+        self.regulariser.reweight(m)
+
+    def value(self, m: Floats) -> float:
+        return self.misfit.value(self.at(m).data) + self.alpha * self.regulariser.value(m)
+
+    def gradient(self, m: Floats) -> Floats:
+        return self.data_gradient(m) + self.alpha * self.regulariser.gradient(m)
+
+    def hessian(self, m: Floats, v: Floats) -> Floats:
+        return self.data_hessian(m, v) + self.alpha * self.regulariser.hessian(v)
+
+    def data_gradient(self, m: Floats) -> Floats:
+        prediction = self.at(m)
+        return prediction.jacobian_transpose(self.misfit.gradient(prediction.data))
+
+    def data_hessian(self, m: Floats, v: Floats) -> Floats:
+        """``J' W J v``."""
+        self.products += 1
+        pulse.beat(self.comm)
+        prediction = self.at(m)
+        return prediction.jacobian_transpose(self.misfit.weights * prediction.jacobian(v))

@@ -1,0 +1,103 @@
+"""An objective wired into TAO, advanced one outer iteration at a time."""
+
+from typing import Literal
+
+import numpy as np
+from petsc4py import PETSc
+
+from msfv_petsc.arrays import Floats
+from msfv_petsc.inversion.gauss_newton import GaussNewton
+from msfv_petsc.inversion.objective import Objective
+from msfv_petsc.parallel.collective import largest
+from msfv_petsc.parallel.ksp import Options, defaults
+from msfv_petsc.parallel.log import logged
+from msfv_petsc.parallel.owner import Owner
+from msfv_petsc.parallel.shell import shell_matrix, transparent
+
+PREFIX = "inversion_"
+
+Method = Literal["gauss_newton", "bnls", "bqnls"]
+
+
+class Optimiser:
+    """Each step has a TAO of its own, so that a resumed run repeats an uninterrupted one.
+
+    A step is one Newton step of at most ``inner`` CG iterations, or ``inner`` quasi-Newton steps,
+    which cost about the same. No cell changes by more than ``max_step``.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        bounds: tuple[Floats, Floats],
+        method: Method,
+        inner: int,
+        tolerance: float,
+        max_step: float,
+    ) -> None:
+        self._objective, self._bounds, self._method = objective, bounds, method
+        self._inner, self._tolerance, self._max_step = inner, tolerance, max_step
+
+    @logged("InversionStep")
+    def step(self, m: Floats) -> tuple[Floats, float]:
+        """The next model, and the share of a full step that it took: 0 if none. Collective."""
+        objective = self._objective
+        newton = GaussNewton(objective.regulariser.precondition, self._max_step)
+        with Owner() as scratch, defaults(PREFIX, self._options()), transparent():
+            x = scratch.own(objective.regulariser.partition.cell_dm.createGlobalVec())
+            x.array_w[:] = m
+            tao = scratch.own(PETSc.TAO().create(objective.comm))
+            tao.setOptionsPrefix(PREFIX)
+            if self._method == "gauss_newton":
+                tao.setType(PETSc.TAO.Type.PYTHON)
+                tao.setPythonContext(newton)
+                scratch.own(tao.getKSP()).setOptionsPrefix(PREFIX)
+            else:
+                tao.setType(self._method)
+            tao.setSolution(x)
+            self._set_callbacks(tao, x, scratch)
+            tao.setFromOptions()
+
+            lower, upper = (scratch.own(x.duplicate()) for _ in range(2))
+            reach = np.inf if tao.getType() == PETSc.TAO.Type.PYTHON else self._max_step
+            lower.array_w[:] = np.maximum(self._bounds[0], m - reach)
+            upper.array_w[:] = np.minimum(self._bounds[1], m + reach)
+            tao.setVariableBounds((lower, upper))
+            tao.solve()
+            moved = np.array(x.array_r)
+        return moved, newton.damping if largest(objective.comm, moved - m) else 0.0
+
+    def _options(self) -> Options:
+        common = {"tao_max_it": 1, "tao_gatol": 0, "tao_grtol": 0}
+        if self._method == "bqnls":
+            return common | {"tao_max_it": self._inner}
+        if self._method == "bnls":
+            return common | {"tao_bnk_ksp_max_it": self._inner, "tao_bnk_ksp_rtol": self._tolerance}
+        # Flexible CG that keeps every direction. Plain CG loses orthogonality, and round-off then
+        # grows until the model depends on the number of ranks.
+        return common | {
+            "ksp_type": "fcg",
+            "ksp_fcg_mmax": self._inner,
+            "ksp_fcg_truncation_type": "standard",
+            "ksp_norm_type": "natural",
+            "ksp_max_it": self._inner,
+            "ksp_rtol": self._tolerance,
+        }
+
+    def _set_callbacks(self, tao: PETSc.TAO, x: PETSc.Vec, scratch: Owner) -> None:
+        objective, centre = self._objective, np.array(x.array_r)
+
+        def value_and_gradient(_: PETSc.TAO, x: PETSc.Vec, gradient: PETSc.Vec) -> float:
+            gradient.array_w[:] = objective.gradient(x.array_r)
+            return objective.value(x.array_r)
+
+        def linearise(_: PETSc.TAO, x: PETSc.Vec, *matrices: PETSc.Mat) -> None:
+            centre[:] = x.array_r
+
+        hessian = shell_matrix(
+            objective.comm, (len(centre),) * 2, lambda v: objective.hessian(centre, v)
+        )
+        scratch.own(hessian).setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        tao.setObjective(lambda _, x: objective.value(x.array_r))
+        tao.setObjectiveGradient(value_and_gradient, scratch.own(x.duplicate()))
+        tao.setHessian(linearise, hessian)

@@ -1,0 +1,80 @@
+"""The decisions between iterations: how alpha falls, when to refresh, and when to stop.
+
+Each is a function of the history alone, so a resumed run decides as an uninterrupted one does.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from msfv_petsc.arrays import Floats
+from msfv_petsc.inversion.objective import Objective
+from msfv_petsc.parallel.collective import inner
+
+Row = dict[str, float]
+"""The figures of one iteration."""
+
+WINDOW = (0.8, 1.05)
+"""The misfits, over the target, that count as having reached it."""
+
+STALL = 0.02
+"""Two iterations in a row that lower the misfit by less than this share end the run."""
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Attributes:
+    target: the chi-squared per reading at which to stop.
+    alpha: a fixed weight for the regulariser; None lowers it until the target is reached.
+    gap: the reduced model's error, over the residual, that calls for a refresh.
+    """
+
+    target: float
+    alpha: float | None
+    max_iterations: int
+    gap: float
+
+    def first_alpha(self, objective: Objective, m: Floats) -> float:
+        """A small share of the data's curvature over the regulariser's, along the first descent."""
+        if self.alpha is not None:
+            return self.alpha
+        comm, regulariser = objective.comm, objective.regulariser
+        gradient = objective.data_gradient(m)
+        direction = regulariser.precondition(gradient)
+        curvature = inner(comm, direction, objective.data_hessian(m, direction))
+        return 0.01 * curvature / inner(comm, direction, gradient) if curvature > 0 else 1.0
+
+    def next_alpha(self, alpha: float, score: float, damping: float) -> float:
+        """Aim at the target; less boldly after a shortened step, which says little about alpha."""
+        if self.alpha is not None:
+            return self.alpha
+        return float(alpha * np.clip((0.95 * self.target / score) ** 1.5, 0.15, 3) ** damping)
+
+    def reached(self, score: float) -> bool:
+        return score <= WINDOW[1] * self.target
+
+    def stop_cause(self, history: list[Row], score: float) -> str | None:
+        """Why to stop, given the history up to this iteration and the best known misfit."""
+        iteration = len(history) - 1
+        overshot = iteration > 0 and score < WINDOW[0] * self.target
+        if self.alpha is None and self.reached(score) and not overshot:
+            return "the data are fitted within their errors"
+        if iteration >= self.max_iterations:
+            return "the iteration limit was reached"
+        if iteration and history[-1]["step"] == 0:
+            return "no step lowers the objective"
+        stalled = iteration > 2 and all(row["gain"] < STALL for row in history[-2:])
+        if self.alpha is None and stalled and not self.reached(score):
+            return "the misfit stopped improving"
+        return None
+
+    def is_stale(self, history: list[Row], distance: float, score: float) -> bool:
+        """Whether the gap, taken to grow with distance as it last did, has become too wide."""
+        measured = [row for row in history if row.get("distance") and "gap" in row]
+        if not measured:
+            return distance > FIRST_DISTANCE
+        expected = measured[-1]["gap"] * distance / measured[-1]["distance"]
+        return bool(expected > self.gap * np.sqrt(max(score, self.target)))
+
+
+FIRST_DISTANCE = 1.0

@@ -1,0 +1,1 @@
+"""Model reduction by local solves on coarse blocks."""

@@ -1,0 +1,120 @@
+"""Reduced models on any basis, with the Jacobians exactly as the paper derives them."""
+
+from functools import cached_property
+
+from msfv_petsc.arrays import Floats
+from msfv_petsc.diffusion import operator
+from msfv_petsc.diffusion.problem import Diffusion
+from msfv_petsc.multiscale.basis import Basis
+from msfv_petsc.multiscale.coarse import coarse_solver
+from msfv_petsc.multiscale.derivatives import FieldDerivative, LoadDerivative
+from msfv_petsc.multiscale.traces import Traces
+from msfv_petsc.parallel.log import logged
+from msfv_petsc.parallel.owner import Owner
+
+
+class GalerkinModel(Owner):
+    """The adaptive model ``P' S(m) A_k(m)^-1 S(m)' Q``, whose basis follows ``m``."""
+
+    def __init__(self, diffusion: Diffusion, traces: Traces) -> None:
+        super().__init__()
+        self.diffusion, self.traces = diffusion, traces
+        self.solver = self.own(coarse_solver(traces.layout, diffusion.sources.shape[1]))
+
+    def basis(self, m: Floats) -> Basis:
+        return Basis(self.traces, self.diffusion.block_stencils(self.diffusion.conductivity(m)[0]))
+
+    @logged("GalerkinPredict")
+    def predict(self, m: Floats) -> "FixedPrediction":
+        return AdaptivePrediction(self, self.basis(m), m)
+
+
+class FixedModel(GalerkinModel):
+    """The model that keeps ``S(m_ref)`` and only projects ``A(m)`` again."""
+
+    def __init__(self, diffusion: Diffusion, traces: Traces, reference: Floats) -> None:
+        super().__init__(diffusion, traces)
+        self._frozen = self.basis(reference)
+
+    @logged("FixedPredict")
+    def predict(self, m: Floats) -> "FixedPrediction":
+        return FixedPrediction(self, self._frozen, m)
+
+
+class FixedPrediction:
+    """Data, and ``J = -P' S A_k^-1 S' G``, which is exact when ``S`` does not depend on ``m``."""
+
+    def __init__(self, model: GalerkinModel, basis: Basis, m: Floats) -> None:
+        self._diffusion = diffusion = model.diffusion
+        self._basis, self._sum = basis, diffusion.partition.nodes.sum
+        self._conductivity, self._slope = diffusion.conductivity(m)
+        stencils = diffusion.block_stencils(self._conductivity)
+        self._solve = model.solver.inverse(basis.reduced_operator(stencils))
+        self._coefficients = self._solve(self._project(diffusion.sources.toarray()))
+        self._fields = basis.expand(self._coefficients)
+        self.data = self._read(self._fields)
+
+    @logged("FixedJv")
+    def jacobian(self, v: Floats) -> Floats:
+        loads = self._project(self._times_fields(-self._slope * v))
+        return self._read(self._basis.expand(self._solve(loads)))
+
+    @logged("FixedJtw")
+    def jacobian_transpose(self, w: Floats) -> Floats:
+        adjoints = self._basis.expand(self._solve(self._project(self._receiver_loads(w))))
+        return -self._slope * self._diffusion.patch_stencils.differentiate(
+            [adjoints], [self._fields]
+        )
+
+    def _project(self, additive: Floats) -> Floats:
+        return self._basis.project(self._sum(additive))
+
+    def _times_fields(self, conductivity: Floats) -> Floats:
+        """``A U`` for the operator of a conductivity, or of a change in it; additive."""
+        return operator.apply(*self._diffusion.patch_stencils(conductivity), self._fields)
+
+    def _read(self, fields: Floats) -> Floats:
+        return self._diffusion.read(self._diffusion.receivers.T @ fields)
+
+    def _receiver_loads(self, w: Floats) -> Floats:
+        return self._diffusion.receivers @ self._diffusion.acquisition.tabulate(w)
+
+
+class AdaptivePrediction(FixedPrediction):
+    """Data, and the Jacobian that follows the basis.
+
+    With ``t`` the coefficients of the fields,
+    ``J = P' (Y(t) + S A_k^-1 (X(Q - A S t) - S' (G + A Y(t))))``.
+    """
+
+    @logged("GalerkinJv")
+    def jacobian(self, v: Floats) -> Floats:
+        change = self._slope * v
+        moved = self._y.apply(change)
+        loads = self._times_fields(change)
+        loads += operator.apply(self._stencil, moved)
+        moved += self._basis.expand(self._solve(self._x.apply(change) - self._project(loads)))
+        return self._read(moved)
+
+    @logged("GalerkinJtw")
+    def jacobian_transpose(self, w: Floats) -> Floats:
+        loads = self._receiver_loads(w)
+        coefficients = self._solve(self._project(loads.copy()))
+        adjoints = self._basis.expand(coefficients)
+        loads -= operator.apply(self._stencil, adjoints)
+        gradient = self._y.transpose(self._sum(loads)) + self._x.transpose(coefficients)
+        gradient -= self._diffusion.patch_stencils.differentiate([adjoints], [self._fields])
+        return self._slope * gradient
+
+    @cached_property
+    def _stencil(self) -> Floats:
+        return self._diffusion.patch_stencils(self._conductivity)[0]
+
+    @cached_property
+    def _y(self) -> FieldDerivative:
+        return FieldDerivative(self._basis, self._diffusion.block_stencils, self._coefficients)
+
+    @cached_property
+    def _x(self) -> LoadDerivative:
+        residual = self._diffusion.sources.toarray() - self._times_fields(self._conductivity)
+        return LoadDerivative(self._basis, self._diffusion.block_stencils, self._sum(residual))

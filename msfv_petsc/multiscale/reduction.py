@@ -1,0 +1,115 @@
+"""A reduced model with its error control: built from fine fields, and refreshed from new ones."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from msfv_petsc.arrays import Floats
+from msfv_petsc.fine.model import FineModel, Sample
+from msfv_petsc.multiscale.condensed import CondensedModel
+from msfv_petsc.multiscale.dependence import independent_part
+from msfv_petsc.multiscale.families import Recipe
+from msfv_petsc.multiscale.galerkin import FixedModel, GalerkinModel
+from msfv_petsc.multiscale.probes import probes_of, source_loads
+from msfv_petsc.multiscale.skeleton import Skeleton
+from msfv_petsc.multiscale.traces import Patterns, Traces
+from msfv_petsc.parallel.log import logged
+from msfv_petsc.parallel.owner import Owner
+from msfv_petsc.protocol import Prediction
+
+Form = Literal["fast", "general", "fixed"]
+"""How the Jacobian is formed. ``fast`` falls back on ``general`` for a basis it cannot serve."""
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """A prediction with a constant added to its data."""
+
+    data: Floats
+    jacobian: Callable[[Floats], Floats]
+    jacobian_transpose: Callable[[Floats], Floats]
+
+
+class Reduction(Owner):
+    """The reduced forward model. ``build`` or ``restore`` it before use. All calls are collective.
+
+    Attributes:
+        anchor: the model whose fine fields gave the traces.
+        correction: ``F_fine - F_reduced`` at the anchor, which is added to every prediction.
+        nominal_size: the number of basis functions before dependent ones were dropped.
+    """
+
+    def __init__(self, fine: FineModel, recipe: Recipe, form: Form) -> None:
+        super().__init__()
+        self.fine, self.diffusion, self.recipe = fine, fine.diffusion, recipe
+        self.skeleton = skeleton = Skeleton(fine.diffusion.partition, recipe.open_faces)
+        self._probes = sources, receivers = probes_of(skeleton, fine.diffusion)
+        if form == "fast":
+            inside = any(probe and probe.loads.size for probe in sources + receivers)
+            lacks_bubbles = skeleton.comm.allreduce(inside) and "source" not in recipe.families
+            form = "general" if "local" in recipe.families or lacks_bubbles else form
+        self.form = form
+        self.correction: Floats = np.zeros(self.diffusion.acquisition.readings.shape[0])
+        self._parts: tuple[Owner, ...] = ()
+
+    def predict(self, m: Floats) -> Prediction:
+        reduced = self.model.predict(m)
+        return Corrected(
+            reduced.data + self.correction, reduced.jacobian, reduced.jacobian_transpose
+        )
+
+    def sample(self, m: Floats, rough: bool = False) -> Sample:
+        """Solve the fine problem, and keep what a basis needs of it."""
+        return self.fine.sample(m, self.skeleton.nodes, rough)
+
+    @logged("TracesBuild")
+    def build(self, m: Floats, sample: Sample | None = None) -> None:
+        """Make the basis from the fine fields at ``m``, solving for them if it needs to."""
+        if sample is None and self.recipe.needs_fields:
+            sample = self.sample(m)
+        loads = {} if self.form == "fast" else source_loads(self.skeleton, *self._probes)
+        patterns = self.recipe.patterns(
+            self.skeleton, sample.fields if sample else np.empty(0), loads
+        )
+        self._adopt(m, patterns)
+        self.nominal_size = self.traces.layout.size
+        if self.recipe.may_be_dependent:
+            stencils = self.diffusion.block_stencils(self.diffusion.conductivity(m)[0])
+            self._adopt(m, independent_part(self.traces, stencils))
+
+    def refresh(self, m: Floats, sample: Sample) -> Prediction:
+        """Rebuild the basis at ``m`` and correct its predictions to the fine ones there."""
+        self.build(m, sample)
+        reduced = self.model.predict(m)
+        self.correction = sample.data - reduced.data
+        return Corrected(sample.data, reduced.jacobian, reduced.jacobian_transpose)
+
+    def pieces(self) -> dict[int, Floats]:
+        """This rank's patterns, under keys that do not depend on the ranks."""
+        patterns, key = self.traces.patterns, self.skeleton.key
+        kinds = enumerate((patterns.modes, patterns.everywhere, patterns.loads))
+        return {3 * key(place) + kind: modes[place] for kind, modes in kinds for place in modes}
+
+    def restore(self, anchor: Floats, read: Callable[[Iterable[int]], dict[int, Floats]]) -> None:
+        """Take up a basis again, given a function that reads stored ``pieces`` by key."""
+        skeleton = self.skeleton
+        places = [p for block in skeleton.blocks for p in (block.place, *skeleton.owned_by(block))]
+        keys = [{p: 3 * skeleton.key(p) + kind for p in places} for kind in range(3)]
+        stored = read(key for kind in keys for key in kind.values())
+        kinds = ({p: stored[key] for p, key in kind.items() if key in stored} for kind in keys)
+        self._adopt(anchor, Patterns(*kinds))
+
+    def _adopt(self, m: Floats, patterns: Patterns) -> None:
+        self.release(*self._parts)
+        self.anchor = m.copy()
+        self.traces = self.own(Traces(self.skeleton, patterns))
+        self.model: CondensedModel | GalerkinModel
+        if self.form == "fast":
+            self.model = CondensedModel(self.diffusion, self.traces, *self._probes)
+        elif self.form == "general":
+            self.model = GalerkinModel(self.diffusion, self.traces)
+        else:
+            self.model = FixedModel(self.diffusion, self.traces, m)
+        self._parts = self.own(self.model), self.traces

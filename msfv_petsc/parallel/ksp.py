@@ -1,0 +1,207 @@
+"""Linear solves with many right-hand sides, through PETSc's KSP."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+from msfv_petsc.arrays import Floats
+from msfv_petsc.errors import RunError
+from msfv_petsc.parallel import pulse
+from msfv_petsc.parallel.layout import Layout, Route
+from msfv_petsc.parallel.owner import Owner
+
+Solve = Callable[[Floats], Floats]
+"""Turns additive loads ``(unknowns, columns)``, which it may overwrite, into consistent fields."""
+
+Options = Mapping[str, str | int | float]
+
+
+def has(package: str) -> bool:
+    """Whether this PETSc was built with an external package."""
+    return bool(PETSc.Sys.hasExternalPackage(package))
+
+
+def cholesky(ranks: int) -> Options:
+    """Options for the best Cholesky factorisation here. More than one rank needs MUMPS."""
+    direct = {"ksp_type": "preonly", "pc_type": "cholesky"}
+    if ranks == 1 and has("suitesparse"):
+        return direct | {"pc_factor_mat_solver_type": "cholmod"}
+    if not has("mumps"):
+        return direct | {"pc_factor_mat_ordering_type": "nd"}
+    return direct | {
+        "pc_factor_mat_solver_type": "mumps",
+        "mat_mumps_icntl_14": 60,  # per cent of spare workspace
+        "mat_mumps_icntl_20": 0,  # distributed right-hand sides crash some builds
+        "mat_mumps_icntl_27": 256,  # right-hand sides at a time
+    }
+
+
+def multigrid(tolerance: float) -> Options:
+    """Options for conjugate gradients with algebraic multigrid."""
+    krylov: Options = {"ksp_type": "cg", "ksp_rtol": tolerance, "ksp_max_it": 1000}
+    if has("hypre"):
+        return {**krylov, "pc_type": "hypre", "pc_hypre_boomeramg_strong_threshold": 0.5}
+    return {**krylov, "pc_type": "gamg", "pc_gamg_threshold": 0.02}
+
+
+@contextmanager
+def defaults(prefix: str, options: Options) -> Iterator[None]:
+    """Put options in PETSc's database for a while, unless the user has set them."""
+    database = PETSc.Options(prefix)
+    added = [name for name in options if not database.hasName(name)]
+    for name in added:
+        database[name] = options[name]
+    try:
+        yield
+    finally:
+        for name in added:
+            del database[name]
+
+
+def failure_of(ksp: PETSc.KSP) -> str | None:
+    """Why the last solve failed, if it did."""
+    reason = ksp.getConvergedReason()
+    if reason >= 0:
+        return None
+    names = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
+    return f"{names.get(reason, reason)} after {ksp.getIterationNumber()} iterations"
+
+
+def failed_solve(prefix: str, cause: str) -> RunError:
+    return RunError(
+        f"the {prefix.rstrip('_')} solve failed: {cause}; "
+        f"PETSc options that begin with -{prefix} choose its solver and tolerance"
+    )
+
+
+@dataclass(frozen=True)
+class Teams:
+    """Who solves: ``count`` teams of ``width`` ranks, the lowest ranks first.
+
+    Each team holds a copy of the matrix and takes its share of the right-hand sides.
+    """
+
+    count: int
+    width: int
+
+
+class KspSolver(Owner):
+    """Solves with a succession of matrices of one pattern, reusing the symbolic factorisation.
+
+    Attributes:
+        matrix: the distributed PETSc matrix last solved with.
+    """
+
+    def __init__(self, layout: Layout, prefix: str, options: Options, teams: Teams) -> None:
+        super().__init__()
+        self.layout, self.prefix, self._options, self._teams = layout, prefix, options, teams
+        self.matrix: PETSc.Mat | None = None
+        self._copy: PETSc.Mat | None = None
+        self._share: sparse.csr_matrix | None = None
+
+        comm = layout.comm
+        team, member = divmod(comm.rank, teams.width)
+        self._everyone = teams.width == comm.size
+        starts = np.linspace(0, layout.size, teams.width + 1).astype(int)
+        starts = layout.starts if self._everyone else starts
+        self._rows = range(*starts[member : member + 2]) if team < teams.count else range(0)
+        holders = np.searchsorted(starts, layout.numbers, side="right") - 1
+        ranks = holders[:, None] + teams.width * np.arange(teams.count)
+        rows = np.repeat(layout.numbers - starts[holders], teams.count)
+        self._route = self.own(Route(comm, len(self._rows), ranks.ravel(), rows))
+        self._team = self.own(comm.Split(min(team, teams.count)))
+        self.ksp = self.own(PETSc.KSP().create(self._team)) if team < teams.count else None
+
+    def inverse(self, share: sparse.csr_matrix) -> Solve:
+        """The solve with the sum of the ranks' shares. It stays valid after later calls."""
+        return partial(self._solve, share)
+
+    def _solve(self, share: sparse.csr_matrix, loads: Floats) -> Floats:
+        pulse.beat(self.layout.comm)
+        count, columns = loads.shape
+        if self.layout.size == 0:
+            return loads
+        if share is not self._share:
+            self._set_up(share)
+        width = -(-columns // self._teams.count)
+        leaves = np.ascontiguousarray(loads)
+        if spare := width * self._teams.count - columns:
+            leaves = np.c_[loads, np.zeros((count, spare))].copy(order="C")
+        roots = np.zeros((len(self._rows), width))
+        self._route.add(leaves, roots)
+        self._agree(self._solve_in_team(roots) if self.ksp else None)
+        self._route.fetch(roots, leaves)
+        return np.ascontiguousarray(leaves[:, :columns])
+
+    def _set_up(self, share: sparse.csr_matrix) -> None:
+        first = self.matrix is None
+        self.matrix, self._share = self.layout.assemble(share, self.matrix), share
+        if first:
+            self.own(self.matrix)
+        operator = self.matrix if self._everyone else self._team_copy(self.matrix)
+        if self.ksp:
+            with defaults(self.prefix, self._options):
+                self.ksp.setOptionsPrefix(self.prefix)
+                self.ksp.setOperators(operator)
+                if first:
+                    self.ksp.setFromOptions()
+                self.ksp.setUp()
+
+    def _team_copy(self, matrix: PETSc.Mat) -> PETSc.Mat | None:
+        size, rows = self.layout.size, self._rows
+        with Owner() as scratch:
+            mine = scratch.own(PETSc.IS().createStride(len(rows), rows.start, 1, PETSc.COMM_SELF))
+            every = scratch.own(PETSc.IS().createStride(size * bool(rows), 0, 1, PETSc.COMM_SELF))
+            entries = scratch.own(matrix.createSubMatrices(mine, every)[0]).getValuesCSR()
+        if self._copy:
+            self._copy.setValuesCSR(*entries)
+            self._copy.assemble()
+        elif self.ksp:
+            sizes = ((len(rows), size),) * 2
+            self._copy = self.own(PETSc.Mat().createAIJ(sizes, csr=entries, comm=self._team))
+        if self._copy:
+            self._copy.setOption(PETSc.Mat.Option.SPD, True)
+        return self._copy
+
+    def _solve_in_team(self, rows: Floats) -> str | None:
+        """Overwrite this rank's rows of the loads with the solutions; say why, if that fails."""
+        assert self.ksp is not None
+        preconditioner = self.ksp.getPC()
+        with Owner() as scratch:
+            if self.ksp.getType() == "preonly" and preconditioner.getType() in ("cholesky", "lu"):
+                sizes = (len(rows), self.layout.size), (PETSc.DECIDE, rows.shape[1])
+                loads, fields = (
+                    scratch.own(PETSc.Mat().createDense(sizes, comm=self._team)) for _ in range(2)
+                )
+                for dense in (loads, fields):
+                    dense.setUp()
+                    dense.assemble()
+                _copy_in_bands(rows, loads.getDenseArray())
+                scratch.own(preconditioner.getFactorMatrix()).matSolve(loads, fields)
+                _copy_in_bands(fields.getDenseArray(), rows)
+                # PETSc answers with infinities when the factorisation broke down.
+                return None if np.isfinite(rows.sum()) else "its matrix could not be factorised"
+            load, field = map(scratch.own, scratch.own(self.ksp.getOperators()[0]).createVecs())
+            for column in rows.T:
+                load.array_w[:] = column
+                self.ksp.solve(load, field)
+                if failure := failure_of(self.ksp):
+                    return failure
+                column[:] = field.array_r
+        return None
+
+    def _agree(self, failure: str | None) -> None:
+        comm = self.layout.comm
+        if comm.allreduce(failure is not None):
+            raise failed_solve(self.prefix, next(filter(None, comm.allgather(failure))))
+
+
+def _copy_in_bands(source: Floats, target: Floats, band: int = 1000) -> None:
+    """PETSc stores columns and we store rows. A band of rows is turned within the cache."""
+    for start in range(0, len(source), band):
+        target[start : start + band] = source[start : start + band]
