@@ -76,7 +76,7 @@ def design_grid(
     """The grid, and a sentence on its cell size: ``cell_size``, or half the electrode spacing."""
     lengths = PADDING[min(np.sum(quadrupoles == REMOTE, axis=1).max(initial=0), 2)]
     width = cell_size or volume.spacing / 2
-    relief, layer = volume.high[2] - volume.lowest_ground, THIN_LAYER
+    relief, layer = volume.high[2] - _base_of_relief(ground, volume), THIN_LAYER
     grid = _grid(ground, volume, width, layer, lengths)
     if cell_size is None and grid.cell_count > THIN_BUDGET and relief > 3.1 * width:
         layer = THICK_LAYER
@@ -139,10 +139,10 @@ def _vertical(ground: Ground, volume: Volume, width: float, layer: float) -> Axi
     buried = np.sort(ground.electrodes[ground.depths > 0, 2])
     bottom = min(volume.low[2], heights[0] - width)
     top = max(volume.high[2], heights[-1])
-    refinement = _refinement(width, volume.spacing)
+    refinement, base = _refinement(width, volume.spacing), _base_of_relief(ground, volume)
 
     def thickness(z: Floats) -> Floats:
-        outside = np.maximum(volume.lowest_ground - z, 0) + np.maximum(z - volume.high[2], 0)
+        outside = np.maximum(base - z, 0) + np.maximum(z - volume.high[2], 0)
         layers = layer + refinement * LAYER_GROWTH * outside
         beyond = np.maximum(distance_to(heights, z) - volume.spacing, 0)
         return np.minimum(layers, width + refinement * GAP_GROWTH * beyond)
@@ -154,6 +154,18 @@ def _vertical(ground: Ground, volume: Volume, width: float, layer: float) -> Axi
         anchors = anchors[(anchors > bottom + 0.93 * width) & (width < 0.77 * volume.spacing)]
     anchors = anchors[anchors < top - 0.31 * layer]
     return Axis(np.concatenate([[bottom], anchors, [top]]), thickness)
+
+
+def _base_of_relief(ground: Ground, volume: Volume) -> float:
+    """The height down to which layers stay equally thin.
+
+    Flattening terrain lifts buried electrodes into other layers, and the grid factor only holds
+    if those are like their own.
+    """
+    buried = ground.electrodes[(ground.depths > 0) & surveyed(ground.electrodes), 2]
+    if isinstance(ground.surface, Level) or not len(buried):
+        return volume.lowest_ground
+    return min(volume.lowest_ground, float(buried.min()) - volume.spacing)
 
 
 def _refinement(width: float, spacing: float) -> float:

@@ -5,6 +5,7 @@ import pytest
 from grid_reference import halfspace, predict, readings, solve, two_layers
 from grid_surveys import (
     along_lines,
+    boreholes,
     dipole_dipole,
     lattice,
     pole_dipole,
@@ -13,6 +14,7 @@ from grid_surveys import (
     turned,
     wenner,
 )
+from scipy.spatial.distance import cdist
 
 from msfv_petsc.grid.site import lay_out
 
@@ -67,6 +69,18 @@ def test_sloping_plane_matches_the_half_space(dip, azimuth, ny, by_topography):
     errors = slope_errors(dip, azimuth, 6 if ny > 1 else 10, ny, by_topography)
     assert np.median(errors) < 0.02
     assert np.percentile(errors, 95) < 0.05
+
+
+def test_boreholes_under_a_slope_match_their_images():
+    holes, corners = boreholes([(0, 0), (3, 0)], [-1, -2, -3, -4]), lattice(2, 2, 99) - [50, 50, 0]
+    normal = np.array([-np.sin(np.radians(15)), 0, np.cos(np.radians(15))])
+    corners[:, 2] = corners[:, 0] * np.tan(np.radians(15))
+    across = [(i, 4 + i, j, 4 + j) for i in range(4) for j in range(i)]
+    quadrupoles = across + dipole_dipole(range(4)) + dipole_dipole(range(4, 8))
+    images = holes - 2 * np.outer(holes @ normal, normal)
+    exact = (1 / (cdist(holes, holes) + np.eye(8)) + 1 / cdist(holes, images)) / (4 * np.pi)
+    site = lay_out(survey_of(holes, quadrupoles), topography=corners)
+    np.testing.assert_allclose(predict(site, quadrupoles), readings(exact, quadrupoles), rtol=0.03)
 
 
 def test_turned_utm_layout_predicts_the_same():
