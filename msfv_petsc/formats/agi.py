@@ -3,6 +3,8 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from msfv_petsc.formats import assembly
 from msfv_petsc.formats.lines import LONGEST_PREAMBLE, Lines
 from msfv_petsc.formats.numbers import quoted
@@ -26,6 +28,7 @@ def find(lines: Lines) -> Table | None:
 
 def read(table: Table) -> Survey:
     values = table.numbers([_RESISTANCE, _REPEAT_ERROR, *range(_FIRST_COORDINATE, _CELLS)])
+    table.rows.refuse(np.isnan(values[:, 2:]), "a position is missing")
     survey = assembly.from_positions(table.rows, values[:, 2:].reshape(-1, 4, 3), "agi")
     survey = assembly.with_remotes(assembly.with_poles(survey), placeholders=True)
     metres = 1.0

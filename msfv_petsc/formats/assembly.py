@@ -24,6 +24,7 @@ def from_positions(rows: Lines, positions: Floats, format: str) -> Survey:
     """A survey without values from ``(n, 4, 3)`` positions, all NaN for a remote electrode."""
     missing = np.isnan(positions)
     rows.refuse(missing.any(axis=2) & ~missing.all(axis=2), "an electrode lacks a coordinate")
+    rows.refuse(missing.all(axis=(1, 2)), "this row has no electrodes")
     return located(Survey.from_positions(*positions.transpose(1, 0, 2)), rows, format)
 
 

@@ -14,8 +14,13 @@ from msfv_petsc.formats.text import FilePath, read_text
 LONGEST_PREAMBLE = 100
 """Lines of titles that may stand above a header."""
 
+SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]{3,6}[!?])")
+"""A cell such as ``#DIV/0!``, which must not pass for a comment."""
+
 _BLANK = ' \t\f\v,;"'
-_COMMENT_LINE = re.compile(r"""[\s"]*(?:[#!%]|//|;(?![\s;]*[-+.\d]+\s*;))""")
+_COMMENT_LINE = re.compile(
+    rf'[\s"]*(?!{SPREADSHEET_ERROR.pattern})(?:[#!%]|//|;(?![\s;]*[-+.,\d]+\s*;))'
+)
 _COMMENT = re.compile(r"[#!].*")
 _SEPARATING_COMMA = re.compile(r",(?!\d)|(?<![\d\s-]),|,[^\s,]{0,40}[,.]|\.\d{0,40},")
 _GROUPING_SPACE = re.compile(r"(?<=\d)[\xa0\u2009\u202f](?=\d{3}(?!\d))")
@@ -64,6 +69,10 @@ class Lines:
         text = list(compress(self.text, keep.tolist()))
         return replace(self, text=text, numbers=self.numbers[keep])
 
+    def starting_with(self, pattern: re.Pattern[str]) -> Mask:
+        """Which lines a pattern matches."""
+        return np.fromiter(map(bool, map(pattern.match, self.text)), bool, len(self))
+
     def error(self, index: int, cause: str) -> InputError:
         """An error at one of these lines, or at the last if they end before it."""
         line = int(self.numbers[min(index, len(self) - 1)]) if self.text else None
@@ -76,13 +85,13 @@ class Lines:
 
     def free_format(self) -> "Lines":
         """These lines without comments, and with blanks for whatever separates their fields."""
-        is_comment = np.fromiter(map(bool, map(_COMMENT_LINE.match, self.text)), bool, len(self))
+        is_comment = self.starting_with(_COMMENT_LINE)
         taken = self.where(is_comment)
         comments = dict(zip(taken.numbers.tolist(), taken.text, strict=True))
         lines = self.where(~is_comment)
         text = "\n".join(lines.text)
         if "#" in text or "!" in text:
-            text = _COMMENT.sub("", text.replace("#N/A", "nan"))
+            text = _COMMENT.sub("", SPREADSHEET_ERROR.sub("nan", text))
         separator = _separator(lines.text)
         if separator:
             if separator == "," and '"' in text:  # "12,5" in quotes is one number

@@ -36,7 +36,7 @@ def read(table: Table) -> Survey:
     positions = np.zeros((len(values), 4, 3))
     for key in named.keys() - {"u", "i", "dev"}:
         positions[:, "abmn".index(key[1]), "xyz".index(key[0])] = named[key]
-    positions[np.isnan(positions[..., 0])] = np.nan
+    table.rows.refuse(np.isnan(positions), "a position is missing")
     survey = assembly.from_positions(table.rows, positions, "syscal")
     survey = assembly.with_remotes(assembly.with_poles(survey), placeholders=True)
     if "u" in named:

@@ -10,10 +10,12 @@ from operator import itemgetter
 import numpy as np
 
 from msfv_petsc.arrays import Floats
-from msfv_petsc.formats.lines import LONGEST_PREAMBLE, Lines
+from msfv_petsc.formats.lines import LONGEST_PREAMBLE, SPREADSHEET_ERROR, Lines
 from msfv_petsc.formats.numbers import NumberParser, batches, quoted
 
 _SEPARATORS = ",;\t| "
+_COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR.pattern})#")
+_SUMMARY = re.compile(r'[\s,;"]*(?:total|sum|mean|average)\b', re.I)
 _UNIT = re.compile(r"[(\[/]([^()\[\]/]*)[)\]]?$")
 
 METRES = {"": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
@@ -53,10 +55,7 @@ class Table:
                 headings = [name_and_unit(cell) for cell in cells]
                 if is_header({name for name, _ in headings}):
                     names, units = map(list, zip(*headings, strict=True))
-                    rows = lines[index + 1 :]
-                    # Joined files repeat their header.
-                    data = (row != line and row[0] != "#" for row in rows.text)
-                    rows = rows.where(np.fromiter(data, bool, len(rows)))
+                    rows = _data_rows(lines[index + 1 :], line)
                     return cls(lines[index : index + 1], rows, separator, names, units)
         return None
 
@@ -101,7 +100,9 @@ class Table:
             if widths.count(expected) != len(widths):
                 index = next(i for i, width in enumerate(widths) if width != expected)
                 cause = f"expected {expected} cells, but found {widths[index]}"
-                if self.separator == "," and widths[index] > expected:
+                if lines.text[index].count('"') % 2:
+                    cause += "; a quoted cell must end on its own line"
+                elif self.separator == "," and widths[index] > expected:
                     cause += "; a decimal comma needs quotes, or semicolons between the cells"
                 raise lines.error(index, cause)
             yield batch, rows
@@ -126,6 +127,13 @@ class Table:
             except csv.Error as error:
                 raise lines.error(index, f"the quotes in this row are broken ({error})") from None
         return rows, list(map(len, rows))
+
+
+def _data_rows(rows: Lines, header: str) -> Lines:
+    """Rows without comments, and without the header that joined files repeat."""
+    rows.refuse(rows.starting_with(_SUMMARY), "this row is a summary of the others; remove it")
+    repeated = np.fromiter(map(header.__eq__, rows.text), bool, len(rows))
+    return rows.where(~repeated & ~rows.starting_with(_COMMENT))
 
 
 def _split(text: list[str], separator: str) -> list[list[str]]:

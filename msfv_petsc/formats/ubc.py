@@ -29,7 +29,7 @@ def matches(lines: Lines) -> bool:
 def read(lines: Lines) -> Survey:
     totals = lines[:1] if _has_totals(lines) else None
     lines = lines[1:] if totals else lines
-    is_ip_type = np.fromiter(map(bool, map(_IP_TYPE.match, lines.text)), bool, len(lines))
+    is_ip_type = lines.starting_with(_IP_TYPE)
     ip_types, lines = lines.where(is_ip_type), lines.where(~is_ip_type)
     values, widths = lines.values()
     starts = np.cumsum(widths) - widths
