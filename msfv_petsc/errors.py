@@ -21,3 +21,20 @@ class InputError(Exception):
 
 class RunError(Exception):
     """A failure with a known cause, such as a failed solve or a full disk. Exit code 1."""
+
+
+class Stopped(Exception):
+    """A signal or the wall-time setting ended a run that can be resumed. Exit code 75."""
+
+
+def explain(error: BaseException) -> tuple[str | None, int]:
+    """The message and exit code for an exception. A fault of ours has only its traceback."""
+    if isinstance(error, InputError):
+        return str(error), 2
+    if isinstance(error, Stopped):
+        return str(error), 75
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted", 1
+    if isinstance(error, MemoryError):
+        return "out of memory; use a larger --cell-size, or more nodes", 1
+    return (str(error) if isinstance(error, RunError | OSError) else None), 1

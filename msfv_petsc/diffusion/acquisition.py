@@ -50,18 +50,9 @@ class Acquisition:
         On a grid one cell thick along x or y an electrode is a line across the slab, carrying
         one ampere per metre.
         """
-        sides = [
-            _fewest_columns(quadrupoles[:, pair], len(electrodes)) for pair in ([0, 1], [2, 3])
-        ]
-        in_use = np.setdiff1d(quadrupoles, [REMOTE])
-        same = len(in_use) < 0.6 * sum(columns.shape[1] for columns, _, _ in sides)
-        if same:
-            sides = [
-                _as_poles(quadrupoles[:, p], in_use, len(electrodes)) for p in ([0, 1], [2, 3])
-            ]
-        source, receiver = sorted(sides, key=lambda side: side[0].shape[1])
-
-        spread = interpolation(grid, electrodes)
+        source, receiver = _sides(quadrupoles)
+        same = source[0] is receiver[0]
+        spread = interpolation(grid, electrodes[: source[0].shape[0]])
         sources = sparse.csc_matrix(spread @ source[0])
         receivers = sources if same else sparse.csc_matrix(spread @ receiver[0])
         for matrix in (sources, receivers):
@@ -73,6 +64,16 @@ class Acquisition:
         readings = sparse.csr_matrix((signs.ravel(), (rows, entries.ravel())), (count, r * s))
         readings.eliminate_zeros()
         return cls(sources, receivers, readings)
+
+    @staticmethod
+    def count_fields(quadrupoles: Ints) -> tuple[int, int]:
+        """How many sources and receivers ``from_electrodes`` would make."""
+        source, receiver = _sides(quadrupoles)
+        return source[0].shape[1], receiver[0].shape[1]
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        return self.sources.shape[1], self.receivers.shape[1]
 
     def scaled(self, factors: Floats) -> "Acquisition":
         """The acquisition with each reading multiplied by a factor."""
@@ -94,8 +95,13 @@ class Acquisition:
         return np.asarray(np.minimum(places, np.subtract(grid.shape, 1)))
 
 
+def is_slab(grid: TensorGrid) -> bool:
+    """Whether a grid is one cell thick along x or y, and so stands for a 2D earth."""
+    return 1 in grid.shape[1:]
+
+
 def slab_thickness(grid: TensorGrid) -> float:
-    """The thickness in metres of a grid with one cell along x or y; otherwise 1."""
+    """The thickness in metres of a slab; otherwise 1."""
     return float(np.prod([widths[0] for widths in grid.widths[1:] if len(widths) == 1]))
 
 
@@ -126,9 +132,28 @@ _Side = tuple[sparse.csc_matrix, Ints, Floats]
 """Columns over the electrodes; and for each reading, the columns it adds up and their signs."""
 
 
+def _sides(quadrupoles: Ints) -> tuple[_Side, _Side]:
+    """The sources and the receivers. They share their columns if that saves enough fields."""
+    pairs, count = (quadrupoles[:, :2], quadrupoles[:, 2:]), int(quadrupoles.max()) + 1
+    current, potential = (_fewest_columns(pair, count) for pair in pairs)
+    in_use = _in_use(quadrupoles)
+    if len(in_use) < 0.6 * (current[0].shape[1] + potential[0].shape[1]):
+        current, potential = (_as_poles(pair, in_use, count) for pair in pairs)
+        return current, (current[0], *potential[1:])
+    return (
+        (current, potential)
+        if current[0].shape[1] <= potential[0].shape[1]
+        else (potential, current)
+    )
+
+
+def _in_use(numbers: Ints) -> Ints:
+    return np.flatnonzero(np.bincount(numbers[numbers != REMOTE]))
+
+
 def _fewest_columns(pairs: Ints, electrode_count: int) -> _Side:
     """A column for each electrode in ``(n, 2)`` pairs, or for each distinct pair."""
-    in_use = np.setdiff1d(pairs, [REMOTE])
+    in_use = _in_use(pairs)
     low, high = np.sort(pairs, axis=1).T.astype(np.int64)
     codes, column = np.unique(high * (electrode_count + 1) + (low + 1), return_inverse=True)
     if len(in_use) < len(codes):

@@ -115,7 +115,7 @@ def as_matrix(stencil: Floats) -> sparse.csr_matrix:
 
 
 def _first_nodes(cuts: Cuts) -> tuple[Ints, list[Ints]]:
-    """For each cell, where its lowest node is stored, and how far on the next is along each axis."""
+    """Where each cell's lowest node is stored, and how far on the next is along each axis."""
     sizes = [np.diff(axis) + 1 for axis in cuts]
     counts = sizes[0][:, None, None] * sizes[1][:, None] * sizes[2]
     block = np.ix_(*(np.repeat(np.arange(len(size)), size - 1) for size in sizes))

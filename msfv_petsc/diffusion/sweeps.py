@@ -9,7 +9,7 @@ from msfv_petsc.arrays import Floats
 from msfv_petsc.diffusion.compiling import kernel
 
 
-@kernel
+@kernel("f4 f4 f4")
 def apply_stencil(stencil: Floats, fields: Floats, out: Floats) -> None:
     """``out = A fields``."""
     nz, ny, nx, columns = fields.shape
@@ -33,7 +33,7 @@ def apply_stencil(stencil: Floats, fields: Floats, out: Floats) -> None:
                     )
 
 
-@kernel
+@kernel("f4 f4 f4")
 def edge_products(left: Floats, right: Floats, out: Floats) -> None:
     """The derivative of ``trace(left' A right)`` by each entry of the stencil."""
     nz, ny, nx, columns = left.shape

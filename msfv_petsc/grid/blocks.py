@@ -85,7 +85,7 @@ def _advice(ranks: int, blocks: Triple) -> str:
         next((n for n in side if any(_arrangements(n, blocks))), 0) for side in (fewer, more)
     )
     return (
-        f"{ranks} ranks cannot share {blocks[2]} x {blocks[1]} x {blocks[0]} blocks, since the rank "
-        f"count must be a product of three numbers no larger than those; run on "
+        f"{ranks} ranks cannot share {blocks[2]} x {blocks[1]} x {blocks[0]} blocks, since the "
+        f"rank count must be a product of three numbers no larger than those; run on "
         f"{' or '.join(str(n) for n in nearest if n)} ranks, or lower multiscale.block_size"
     )

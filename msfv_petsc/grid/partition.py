@@ -8,6 +8,7 @@ from petsc4py import PETSc
 
 from msfv_petsc.arrays import Box, Floats, Ints
 from msfv_petsc.grid.blocks import Cuts, Triple, share_out
+from msfv_petsc.grid.noise import noise
 from msfv_petsc.grid.tensor import TensorGrid
 from msfv_petsc.parallel.layout import Layout
 from msfv_petsc.parallel.owner import Owner
@@ -53,6 +54,12 @@ class Partition(Owner):
         return len(self.patch.z), len(self.patch.y), len(self.patch.x)
 
     @property
+    def natural(self) -> Ints:
+        """The places of this rank's cells in a flat ``[z, y, x]`` array of all cells."""
+        cells = np.ix_(*(np.arange(span.start, span.stop) for span in self.box))
+        return np.ravel(np.ravel_multi_index(cells, self.grid.shape))
+
+    @property
     def local_cuts(self) -> Cuts:
         """The cuts of the patch, counted from its first node."""
         z, y, x = (
@@ -75,7 +82,7 @@ class Partition(Owner):
         return [int(np.ravel_multi_index(place, self.ranks)) for place in places]
 
     def global_numbers(self, dm: PETSc.DMDA) -> Ints:
-        """PETSc's numbers, ``[z, y, x]``, of the box and of the next layer along each axis, if any."""
+        """PETSc's numbers, ``[z, y, x]``, of the box and of the layer beyond it, if any."""
         with Owner() as scratch:
             return self._upper_window(dm, scratch.own(dm.getLGMap()).getIndices())
 
@@ -107,6 +114,15 @@ class Partition(Owner):
     def take(self, whole: Floats | float) -> Floats:
         """This rank's cells of a number, or of anything that broadcasts to ``[z, y, x]``."""
         return np.broadcast_to(whole, self.grid.shape)[self.box].astype(float).ravel()
+
+    def scatter(self, whole: Floats | None) -> Floats:
+        """This rank's cells of a ``[z, y, x]`` array that rank 0 has. Collective."""
+        boxes = self.comm.gather(self.box)
+        return np.ravel(self.comm.scatter(None if whole is None else [whole[box] for box in boxes]))
+
+    def noise(self, seed: int) -> Floats:
+        """Uniform numbers in (-1, 1) for this rank's cells, the same on any number of ranks."""
+        return noise(self.natural, seed)
 
     def gather(self, cells: Floats) -> Floats:
         """The whole ``[z, y, x]`` array on every rank, for small grids. Collective."""

@@ -11,7 +11,8 @@ from msfv_petsc.arrays import Box, Floats
 class TensorGrid:
     """Node coordinates in metres, ascending, with z up.
 
-    Arrays on the grid are indexed ``[z, y, x]``, so index 0 is the bottom. Points are ``(x, y, z)``.
+    Arrays on the grid are indexed ``[z, y, x]``, so index 0 is the bottom. Points are
+    ``(x, y, z)``.
     """
 
     x: Floats

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from msfv_petsc.arrays import Floats
 from msfv_petsc.inversion.objective import Objective
 from msfv_petsc.inversion.optimiser import Optimiser
-from msfv_petsc.inversion.schedule import Row, Schedule
-from msfv_petsc.parallel.collective import largest
+from msfv_petsc.inversion.schedule import ITERATION_LIMIT, Row, Schedule
+from msfv_petsc.parallel import collective
 from msfv_petsc.protocol import Surrogate
 
 
@@ -20,13 +21,11 @@ class State:
     Attributes:
         m: this rank's cells of the model.
         data: the prediction there; the fine grid's if the history's last row has ``fine_chi2``.
-        alpha: the weight of the regulariser in the next iteration.
         stop_cause: why the inversion has ended, if it has.
     """
 
     m: Floats
     data: Floats = field(default_factory=lambda: np.empty(0))
-    alpha: float = np.nan
     history: list[Row] = field(default_factory=list)
     stop_cause: str | None = None
 
@@ -39,50 +38,52 @@ class Control:
     refreshes: bool
 
 
+@dataclass(frozen=True)
 class Inversion:
     """Iterates on a state, fresh or restored. ``control`` is None if nothing is to be checked."""
 
-    def __init__(
-        self,
-        objective: Objective,
-        optimiser: Optimiser,
-        schedule: Schedule,
-        control: Control | None,
-    ) -> None:
-        self._objective, self._optimiser = objective, optimiser
-        self._schedule, self._control = schedule, control
+    objective: Objective
+    optimiser: Optimiser
+    schedule: Schedule
+    control: Control | None
 
     def iterate(self, state: State) -> Iterator[State]:
         """Update the state in place, and yield it at the start and after each step. Collective."""
-        objective, misfit = self._objective, self._objective.misfit
-        if not state.history:
+        objective, history = self.objective, state.history
+        if not history:
             objective.reweight(state.m)
-            objective.alpha = state.alpha = self._schedule.first_alpha(objective, state.m)
-            self._record(state, {"step": 0, "cg_iterations": 0})
-            self._review(state)
-            yield state
+            objective.alpha = self.schedule.first_alpha(objective, state.m)
+            self._record(state, {"step": 0, "change": 0, "damping": 0, "cg_iterations": 0})
+            yield self._review(state)
+        elif state.stop_cause == ITERATION_LIMIT and len(history) <= self.schedule.max_iterations:
+            # The limit has been raised: go on as if it had never been met.
+            for closing in ("fine_chi2", "gap", "distance"):
+                history[-1].pop(closing, None)
+            state.data = objective.at(state.m).data
+            yield self._review(state)
         while state.stop_cause is None:
-            objective.alpha, products = state.alpha, objective.products
-            objective.reweight(state.m)
-            start, before = state.m, misfit.score(objective.at(state.m).data)
-            state.m, damping = self._optimiser.step(start)
-            self._record(
-                state,
-                {
-                    "step": largest(objective.comm, state.m - start),
-                    "cg_iterations": objective.products - products,
-                    "gain": 1 - misfit.score(objective.at(state.m).data) / before if before else 0,
-                },
-            )
-            self._review(state)
-            if state.stop_cause is None:
-                state.alpha = self._schedule.next_alpha(
-                    state.alpha, misfit.score(state.data), damping
-                )
-            yield state
+            self._step(state)
+            yield self._review(state)
+
+    def _step(self, state: State) -> None:
+        objective, score = self.objective, self.objective.misfit.score
+        start, before, products = state.m, score(state.data), objective.products
+        objective.alpha = self.schedule.next_alpha(state.history[-1], before)
+        objective.reweight(start)
+        norm = partial(collective.norm, objective.comm)
+        state.m, damping = self.optimiser.step(start)
+        figures = {
+            "step": collective.largest(objective.comm, state.m - start),
+            "change": norm(state.m - start)
+            / (norm(state.m - objective.regulariser.reference) or 1),
+            "damping": damping,
+            "cg_iterations": objective.products - products,
+            "gain": 1 - score(objective.at(state.m).data) / before if before else 0,
+        }
+        self._record(state, figures)
 
     def _record(self, state: State, figures: Row) -> None:
-        objective = self._objective
+        objective = self.objective
         state.data = objective.at(state.m).data
         row = {
             "iteration": len(state.history),
@@ -95,18 +96,18 @@ class Inversion:
             row["robust_chi2"] = objective.misfit.score(state.data)
         state.history.append(row | figures)
 
-    def _review(self, state: State) -> None:
+    def _review(self, state: State) -> State:
         """Decide whether to stop. No stop stands on a reduced misfit that could be refreshed."""
-        objective, misfit, schedule = self._objective, self._objective.misfit, self._schedule
+        objective, misfit, schedule = self.objective, self.objective.misfit, self.schedule
         row, reduced = state.history[-1], state.data
         state.stop_cause = schedule.stop_cause(state.history, misfit.score(reduced))
-        if self._control is None:
-            return
-        surrogate, refreshes = self._control.surrogate, self._control.refreshes
-        distance = largest(objective.comm, state.m - surrogate.anchor)
+        if self.control is None:
+            return state
+        surrogate, refreshes = self.control.surrogate, self.control.refreshes
+        distance = collective.largest(objective.comm, state.m - surrogate.anchor)
         stale = refreshes and schedule.is_stale(state.history, distance, misfit.score(reduced))
         if not (state.stop_cause or stale):
-            return
+            return state
 
         objective.forget()
         rough = state.stop_cause is None
@@ -123,3 +124,4 @@ class Inversion:
         )
         if state.stop_cause is None:
             objective.adopt(state.m, surrogate.refresh(state.m, sample))
+        return state

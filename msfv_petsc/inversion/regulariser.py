@@ -4,9 +4,10 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
-from msfv_petsc.arrays import Floats, Mask
+from msfv_petsc.arrays import Floats, Ints, Mask
 from msfv_petsc.diffusion.operator import EDGE_ENDS
 from msfv_petsc.errors import InputError
+from msfv_petsc.grid.noise import noise
 from msfv_petsc.grid.partition import Partition
 from msfv_petsc.inversion.spectral import ShiftedLaplacian
 from msfv_petsc.parallel.collective import inner
@@ -45,7 +46,7 @@ class Regulariser(Owner):
         super().__init__()
         self.partition, self.reference, self.active = partition, reference, active
         self.smallness, self.shift, self._blocky = smallness, smallness or SHIFT, blocky
-        rows = (
+        rows, self._row_names = (
             _differences(partition, active, vertical_weight)
             if operator is None
             else _share(partition, operator)
@@ -79,11 +80,11 @@ class Regulariser(Owner):
 
     def hessian(self, v: Floats) -> Floats:
         v = self.active * v
-        return self.active * (self.transposed(self.weights * self._times(v)) + self.smallness * v)
+        return self.active * (self._transposed(self.weights * self._times(v)) + self.smallness * v)
 
     def diagonal(self) -> Floats:
         """The diagonal of the Hessian, with the shift for the smallness."""
-        return self.transposed(self.weights, self._squares) + self.shift
+        return self._transposed(self.weights, self._squares) + self.shift
 
     def precondition(self, v: Floats) -> Floats:
         """An approximate inverse of the Hessian that does not depend on the ranks."""
@@ -96,7 +97,13 @@ class Regulariser(Owner):
             self.weights = JUMP / np.hypot(self._times(self.active * (m - self.reference)), JUMP)
             self._boost = 1 / self.diagonal() - 1 / self._plain_diagonal
 
-    def transposed(self, rows: Floats, matrix: PETSc.Mat | None = None) -> Floats:
+    def random_load(self, seed: int) -> Floats:
+        """A vector whose covariance is the shifted Hessian, the same on any number of ranks."""
+        on_rows = np.sqrt(self.weights) * noise(self._row_names, 2 * seed + 1)
+        on_cells = np.sqrt(self.shift) * self.partition.noise(2 * seed + 2)
+        return self.active * np.sqrt(3) * (self._transposed(on_rows) + on_cells)
+
+    def _transposed(self, rows: Floats, matrix: PETSc.Mat | None = None) -> Floats:
         """``L' rows``."""
         self._rows.array_w[:] = rows
         (matrix or self._operator).multTranspose(self._rows, self._cells)
@@ -133,33 +140,37 @@ class _NormalSolver(Owner):
         return np.array(self._vectors[1].array_r)
 
 
-def _differences(partition: Partition, active: Mask, vertical_weight: float) -> sparse.csr_matrix:
-    """A row for each face between one of this rank's active cells and the next, if active too."""
+def _differences(
+    partition: Partition, active: Mask, vertical_weight: float
+) -> tuple[sparse.csr_matrix, Ints]:
+    """A row for each face between one of this rank's active cells and the next, if active too.
+
+    Each row also gets a number that does not depend on the ranks.
+    """
     numbers = partition.global_numbers(partition.cell_dm)
     ground = partition.with_upper_neighbours(active.astype(float)) > 0
-    mine = np.zeros(numbers.shape, dtype=bool)
-    mine[tuple(map(slice, partition.patch.shape))] = True
-    pairs, scales = [], []
-    for (low, high), weight in zip(EDGE_ENDS, (vertical_weight, 1, 1), strict=True):
-        faces = mine[low] & ground[low] & ground[high]
+    natural = np.full(numbers.shape, -1)
+    natural[tuple(map(slice, partition.patch.shape))] = partition.natural.reshape(
+        partition.patch.shape
+    )
+    pairs, scales, names = [], [], []
+    for axis, (low, high) in enumerate(EDGE_ENDS):
+        faces = (natural[low] >= 0) & ground[low] & ground[high]
         pairs.append(np.c_[numbers[low][faces], numbers[high][faces]])
-        scales.append(np.tile([-np.sqrt(weight), np.sqrt(weight)], len(pairs[-1])))
+        scales.append(np.tile([-1, 1], len(pairs[-1])) * np.sqrt(1 if axis else vertical_weight))
+        names.append(3 * natural[low][faces] + axis)
     columns = np.concatenate(pairs).ravel()
-    starts = np.arange(0, len(columns) + 1, 2)
-    return sparse.csr_matrix(
-        (np.concatenate(scales), columns, starts), (len(starts) - 1, partition.grid.cell_count)
-    )
+    entries = np.concatenate(scales), columns, np.arange(0, len(columns) + 1, 2)
+    shape = len(columns) // 2, partition.grid.cell_count
+    return sparse.csr_matrix(entries, shape), np.concatenate(names)
 
 
-def _share(partition: Partition, operator: sparse.spmatrix) -> sparse.csr_matrix:
+def _share(partition: Partition, operator: sparse.spmatrix) -> tuple[sparse.csr_matrix, Ints]:
     """This rank's rows of an operator on flat ``[z, y, x]`` cells, in PETSc's cell order."""
-    comm, cells = partition.comm, partition.grid.cell_count
-    if operator.shape[1] != cells:
-        raise InputError(
-            f"the regularisation operator has {operator.shape[1]} columns for {cells} cells"
-        )
-    start, stop = (operator.shape[0] * rank // comm.size for rank in (comm.rank, comm.rank + 1))
+    comm, (count, width) = partition.comm, operator.shape
+    if width != (cells := partition.grid.cell_count):
+        raise InputError(f"the regularisation operator has {width} columns for {cells} cells")
+    start, stop = (count * rank // comm.size for rank in (comm.rank, comm.rank + 1))
     rows = sparse.csr_matrix(operator, dtype=float)[start:stop].tocoo()
-    return sparse.csr_matrix(
-        (rows.data, (rows.row, partition.cell_numbers(rows.col.astype(int)))), rows.shape
-    )
+    entries = rows.data, (rows.row, partition.cell_numbers(rows.col.astype(int)))
+    return sparse.csr_matrix(entries, rows.shape), np.arange(start, stop)

@@ -17,22 +17,31 @@ Row = dict[str, float]
 WINDOW = (0.8, 1.05)
 """The misfits, over the target, that count as having reached it."""
 
+SETTLED = 0.08
+"""A run goes on while a step changes the model by more than this share of its whole update."""
+
 STALL = 0.02
 """Two iterations in a row that lower the misfit by less than this share end the run."""
+
+ITERATION_LIMIT = "the iteration limit was reached"
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Attributes:
-    target: the chi-squared per reading at which to stop.
-    alpha: a fixed weight for the regulariser; None lowers it until the target is reached.
-    gap: the reduced model's error, over the residual, that calls for a refresh.
+    """The settings behind those decisions.
+
+    Attributes:
+        target: the chi-squared per reading at which to stop.
+        alpha: a fixed weight for the regulariser; None lowers it until the target is reached.
+        gap: the reduced model's error, over the residual, that calls for a refresh.
+        reach: how far the model may move before any gap has been measured.
     """
 
     target: float
     alpha: float | None
     max_iterations: int
     gap: float
+    reach: float
 
     def first_alpha(self, objective: Objective, m: Floats) -> float:
         """A small share of the data's curvature over the regulariser's, along the first descent."""
@@ -44,11 +53,12 @@ class Schedule:
         curvature = inner(comm, direction, objective.data_hessian(m, direction))
         return 0.01 * curvature / inner(comm, direction, gradient) if curvature > 0 else 1.0
 
-    def next_alpha(self, alpha: float, score: float, damping: float) -> float:
+    def next_alpha(self, last: Row, score: float) -> float:
         """Aim at the target; less boldly after a shortened step, which says little about alpha."""
         if self.alpha is not None:
             return self.alpha
-        return float(alpha * np.clip((0.95 * self.target / score) ** 1.5, 0.15, 3) ** damping)
+        change = np.clip((0.95 * self.target / max(score, 1e-12)) ** 1.5, 0.15, 3)
+        return float(last["alpha"] * change ** last["damping"])
 
     def reached(self, score: float) -> bool:
         return score <= WINDOW[1] * self.target
@@ -56,11 +66,11 @@ class Schedule:
     def stop_cause(self, history: list[Row], score: float) -> str | None:
         """Why to stop, given the history up to this iteration and the best known misfit."""
         iteration = len(history) - 1
-        overshot = iteration > 0 and score < WINDOW[0] * self.target
-        if self.alpha is None and self.reached(score) and not overshot:
+        settled = score > WINDOW[0] * self.target and history[-1]["change"] < SETTLED
+        if self.alpha is None and self.reached(score) and (settled or iteration == 0):
             return "the data are fitted within their errors"
         if iteration >= self.max_iterations:
-            return "the iteration limit was reached"
+            return ITERATION_LIMIT
         if iteration and history[-1]["step"] == 0:
             return "no step lowers the objective"
         stalled = iteration > 2 and all(row["gain"] < STALL for row in history[-2:])
@@ -72,9 +82,6 @@ class Schedule:
         """Whether the gap, taken to grow with distance as it last did, has become too wide."""
         measured = [row for row in history if row.get("distance") and "gap" in row]
         if not measured:
-            return distance > FIRST_DISTANCE
+            return distance > self.reach
         expected = measured[-1]["gap"] * distance / measured[-1]["distance"]
         return bool(expected > self.gap * np.sqrt(max(score, self.target)))
-
-
-FIRST_DISTANCE = 1.0

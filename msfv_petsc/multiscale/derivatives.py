@@ -14,7 +14,7 @@ from msfv_petsc.parallel.log import logged
 
 
 class FieldDerivative:
-    """``Y(v) = d(S v)``, which is ``-A_II^-1 (dA S v)_I`` in each block and zero on the skeleton."""
+    """``Y(v) = d(S v)``: ``-A_II^-1 (dA S v)_I`` in each block, and zero on the skeleton."""
 
     def __init__(self, basis: Basis, stencils: Stencils, coefficients: Floats) -> None:
         self._basis, self._stencils, self._count = basis, stencils, coefficients.shape[1]

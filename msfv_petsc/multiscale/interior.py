@@ -39,7 +39,7 @@ class Interior:
         return fields
 
 
-@kernel
+@kernel("f3 f4 f2 f3")
 def _factorise(diagonal: Floats, edges: Floats, couplings: Floats, inverses: Floats) -> None:
     planes, ny, nx = diagonal.shape
     for k in range(planes):
@@ -62,7 +62,7 @@ def _factorise(diagonal: Floats, edges: Floats, couplings: Floats, inverses: Flo
         invert(plane)
 
 
-@kernel
+@kernel("f2")
 def invert(matrix: Floats) -> None:
     """Invert a small positive definite matrix in place, by Gauss-Jordan steps without pivoting."""
     size = len(matrix)
@@ -81,7 +81,7 @@ def invert(matrix: Floats) -> None:
             matrix[p, q] = row[q]
 
 
-@kernel
+@kernel("f3 f2 f3")
 def _solve(inverses: Floats, couplings: Floats, fields: Floats) -> None:
     planes, size, columns = fields.shape
     load, change = np.empty((size, columns)), np.empty((size, columns))

@@ -51,7 +51,6 @@ class Reduction(Owner):
             lacks_bubbles = skeleton.comm.allreduce(inside) and "source" not in recipe.families
             form = "general" if "local" in recipe.families or lacks_bubbles else form
         self.form = form
-        self.correction: Floats = np.zeros(self.diffusion.acquisition.readings.shape[0])
         self._parts: tuple[Owner, ...] = ()
 
     def predict(self, m: Floats) -> Prediction:
@@ -104,6 +103,7 @@ class Reduction(Owner):
     def _adopt(self, m: Floats, patterns: Patterns) -> None:
         self.release(*self._parts)
         self.anchor = m.copy()
+        self.correction = np.zeros(self.diffusion.acquisition.readings.shape[0])
         self.traces = self.own(Traces(self.skeleton, patterns))
         self.model: CondensedModel | GalerkinModel
         if self.form == "fast":

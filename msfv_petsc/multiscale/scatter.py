@@ -9,7 +9,7 @@ from msfv_petsc.arrays import Floats, Ints
 from msfv_petsc.diffusion.compiling import kernel
 
 
-@kernel
+@kernel("f2 i1 f2")
 def add_rows(target: Floats, rows: Ints, values: Floats) -> None:
     """``target[rows] += values``, without NumPy's temporary copies."""
     for i in range(len(rows)):
@@ -26,7 +26,8 @@ class BlockSum:
         incidence = sparse.csr_matrix((np.ones(len(members)), members, starts), (len(blocks), size))
         pattern = sparse.csr_matrix(incidence.T @ incidence)
         pattern.sort_indices()
-        self._starts, self._columns, self._blocks = pattern.indptr, pattern.indices, blocks
+        self._starts, self._columns = pattern.indptr.astype(int), pattern.indices.astype(int)
+        self._blocks = blocks
 
     def __call__(self, values: Iterable[Floats]) -> sparse.csr_matrix:
         """The sum of the blocks' symmetric parts. Its pattern never changes, zeros or not."""
@@ -36,7 +37,7 @@ class BlockSum:
         return sparse.csr_matrix((total, self._columns, self._starts), (size, size))
 
 
-@kernel
+@kernel("i1 i1 f1 i1 i1 f2")
 def _add_block(
     starts: Ints, columns: Ints, total: Floats, rows: Ints, order: Ints, block: Floats
 ) -> None:

@@ -47,7 +47,7 @@ def tie_break(key: int, count: int) -> Floats:
 
 
 def _threshold(skeleton: Skeleton, scores: Floats, count: int) -> float:
-    """A score that just ``count`` of all ranks' scores reach, by bisection on their bit patterns."""
+    """A score that just ``count`` of all ranks' scores reach, by bisection on their bits."""
     comm = skeleton.comm
     available = comm.allreduce(len(scores))
     if count > available:

@@ -47,7 +47,7 @@ class Rows:
         _subtract_transposed(self._starts[start:], self._columns, self._entries, x, out)
 
 
-@kernel
+@kernel("i2 i1 i1 f1 f2 f2")
 def _add_tiles(
     shapes: Ints, rows: Ints, columns: Ints, entries: Floats, x: Floats, out: Floats
 ) -> None:
@@ -68,7 +68,7 @@ def _add_tiles(
         row, column, entry = row + height, column + length, entry + height * length
 
 
-@kernel
+@kernel("i1 i1 f1 f2 f2")
 def _multiply(starts: Ints, columns: Ints, entries: Floats, x: Floats, out: Floats) -> None:
     for i in range(len(out)):
         for c in range(x.shape[1]):
@@ -79,7 +79,7 @@ def _multiply(starts: Ints, columns: Ints, entries: Floats, x: Floats, out: Floa
                 out[i, c] += value * x[j, c]
 
 
-@kernel
+@kernel("i1 i1 f1 f2 f2")
 def _subtract_transposed(
     starts: Ints, columns: Ints, entries: Floats, x: Floats, out: Floats
 ) -> None:

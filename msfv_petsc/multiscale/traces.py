@@ -102,7 +102,7 @@ class Traces(Owner):
         return BlockSum(len(self.layout), rows)
 
     def on(self, place: Place) -> tuple[Ints, Floats]:
-        """The vertex, edge and face functions on a place's closure: rows, and ``[z, y, x, column]``."""
+        """The vertex, edge and face functions on a place's closure: rows, ``[z, y, x, column]``."""
         skeleton = self.skeleton
         shape = [span.stop - span.start for span in skeleton.closure(place)]
         found = [
@@ -130,7 +130,7 @@ class Traces(Owner):
         return unknowns, columns
 
     def guests(self, block: Block) -> tuple[Ints, Floats]:
-        """The neighbours' local bases, which reach this block's rim: rows, and ``(nodes, columns)``."""
+        """The neighbours' local bases on this block's rim: rows, and ``(nodes, columns)``."""
         unknowns, columns = [np.arange(0)], [np.zeros((*block.shape, 0))]
         for offset in product((-2, 0, 2), repeat=3):
             place = tuple(at + step for at, step in zip(block.place, offset, strict=True))

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -186,6 +186,15 @@ def read_result(path: str | PathLike[str]) -> Result:
         )
         _check_contents(result, file)
     return result
+
+
+def is_result(path: Path) -> bool:
+    """Whether a path is meant as a result: a run folder, or a file in HDF5 or named so."""
+    if not path.is_file() or path.suffix.lower() == ".h5":
+        return (path / "result.h5").exists() or path.suffix.lower() == ".h5"
+    with suppress(OSError), path.open("rb") as stream:
+        return stream.read(4) == b"\x89HDF"
+    return False
 
 
 def slabs(box: Box) -> Iterator[Box]:

@@ -23,6 +23,10 @@ def inner(comm: MPI.Comm, left: Floats, right: Floats) -> float:
     return float(comm.allreduce(float(np.vdot(left, right))))
 
 
+def norm(comm: MPI.Comm, share: Floats) -> float:
+    return inner(comm, share, share) ** 0.5
+
+
 def largest(comm: MPI.Comm, share: Floats) -> float:
     """The largest magnitude in a distributed array."""
     return float(comm.allreduce(float(np.abs(share).max(initial=0)), MPI.MAX))

@@ -23,13 +23,14 @@ Options = Mapping[str, str | int | float]
 
 def has(package: str) -> bool:
     """Whether this PETSc was built with an external package."""
-    return bool(PETSc.Sys.hasExternalPackage(package))
+    names = (package, "suitesparse") if package == "cholmod" else (package,)  # as PETSc 3.18 has it
+    return any(map(PETSc.Sys.hasExternalPackage, names))
 
 
 def cholesky(ranks: int) -> Options:
     """Options for the best Cholesky factorisation here. More than one rank needs MUMPS."""
     direct = {"ksp_type": "preonly", "pc_type": "cholesky"}
-    if ranks == 1 and has("suitesparse"):
+    if ranks == 1 and has("cholmod"):
         return direct | {"pc_factor_mat_solver_type": "cholmod"}
     if not has("mumps"):
         return direct | {"pc_factor_mat_ordering_type": "nd"}

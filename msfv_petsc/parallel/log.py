@@ -1,6 +1,7 @@
 """Names for the costly steps, as ``-log_view`` shows them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
@@ -26,3 +27,14 @@ def logged(name: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
         return timed
 
     return decorate
+
+
+@contextmanager
+def stage(name: str) -> Iterator[None]:
+    """Record a part of the run as a PETSc stage."""
+    named = PETSc.Log.Stage(name)
+    named.push()
+    try:
+        yield
+    finally:
+        named.pop()

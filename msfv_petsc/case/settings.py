@@ -1,0 +1,195 @@
+"""Every setting, with its default and its limits. None stands for "auto" or "not given"."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+FORMAT_VERSION = 1
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number, not true or false")
+    return value
+
+
+def _listed(value: Any) -> Any:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower().replace("-", "_") if isinstance(value, str) else value
+
+
+def _words(value: Any) -> Any:
+    return [
+        _word(word) for word in (value.split(",") if isinstance(value, str) else _listed(value))
+    ]
+
+
+def _seconds(value: Any) -> Any:
+    """Seconds from a scheduler's ``[days-]hours:minutes:seconds``."""
+    if isinstance(value, str) and ":" in value:
+        if not (clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", value.strip())):
+            raise ValueError("should be a number of seconds, or HH:MM:SS")
+        return sum(
+            int(n or 0) * unit for n, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True)
+        )
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_a_flag), Field(allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+NotNegative = Annotated[Number, Field(ge=0)]
+Fraction = Annotated[Number, Field(gt=0, lt=1)]
+Count = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=0, lt=2**31)]
+PositiveCount = Annotated[Count, Field(ge=1)]
+Word = BeforeValidator(_word)
+Resistivity = Positive | Path | None
+"""One value in ohm-m, or a UBC model file, which holds conductivities."""
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Data(Section):
+    files: Annotated[list[Path], BeforeValidator(_listed)] = []
+    electrodes: Path | None = None
+    error: Annotated[Number, Field(ge=0, lt=1)] | None = None
+    error_floor: NotNegative = 0.01
+    absolute_error: NotNegative = 0.0
+    reciprocal_errors: bool = False
+    shared_electrodes: bool = False
+    sources: Path | None = None
+    receivers: Path | None = None
+    values: Path | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.sources is None) != (self.receivers is None) or (self.values and not self.sources):
+            raise ValueError("sources and receivers come together, and values only with them")
+        if self.sources and self.files:
+            raise ValueError("give either survey files or source and receiver matrices")
+        return self
+
+
+class Grid(Section):
+    mesh: Path | None = None
+    cell_size: Positive | None = None
+    depth: Positive | None = None
+    topography: Path | None = None
+    ground_level: Number | None = None
+    turn: bool = True
+
+
+class Forward(Section):
+    method: Annotated[Literal["adaptive", "fixed", "fine"], Word] = "adaptive"
+    boundary: Annotated[Literal["robin", "neumann"], Word] = "robin"
+    grid_factor: bool | None = None
+    solver: Annotated[Literal["direct", "two_level", "amg", "block_cg"] | None, Word] = None
+    tolerance: Fraction = 1e-9
+
+
+class Multiscale(Section):
+    block_size: Annotated[list[Annotated[Count, Field(ge=2)]], BeforeValidator(_listed)] = [8]
+    families: Annotated[
+        list[Literal["lagrange", "source", "face_edge", "skeleton", "local"]],
+        BeforeValidator(_words),
+        Field(min_length=1),
+    ] = ["lagrange", "source", "face_edge"]
+    outer_faces: Annotated[Literal["open", "skeleton"] | None, Word] = None
+    tolerance: NotNegative = 0.03
+    polynomials: Count = 1
+    local_count: PositiveCount | None = None
+    skeleton_count: PositiveCount | None = None
+    jacobian: Annotated[Literal["fast", "general"], Word] = "fast"
+    refresh: bool | None = None
+    refresh_gap: NotNegative = 0.3
+    verify: bool = True
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(self.block_size) not in (1, 3):
+            raise ValueError("block_size is one number of cells, or three: along x, y and z")
+        if "face_edge" in self.families and "lagrange" not in self.families:
+            raise ValueError("the face_edge family needs the lagrange family")
+        if "local" in self.families and self.local_count is None:
+            raise ValueError("the local family needs local_count, its number of functions")
+        return self
+
+
+class Model(Section):
+    start: Resistivity = None
+    reference: Resistivity = None
+    min_resistivity: Resistivity = None
+    max_resistivity: Resistivity = None
+    conductivity_map: Annotated[str, Field(pattern=r"^(exponential|identity|[\w.]+:\w+)$")] = (
+        "exponential"
+    )
+
+
+class Regularisation(Section):
+    kind: Annotated[Literal["smooth", "blocky"], Word] = "smooth"
+    alpha: NotNegative | None = None
+    smallness: NotNegative = 0.01
+    vertical_weight: Positive = 1.0
+    operator: Path | None = None
+
+
+class Inversion(Section):
+    misfit: Annotated[Literal["least_squares", "robust"], Word] = "least_squares"
+    target_chi2: Positive = 1.0
+    max_iterations: Count = 20
+    cg_iterations: Annotated[PositiveCount, Field(le=1000)] = 20
+    cg_tolerance: Annotated[Number, Field(ge=0, lt=1)] = 0.01
+    max_step: Positive | None = None
+    optimizer: Annotated[Literal["gauss_newton", "bnls", "bqnls"], Word] = "gauss_newton"
+
+
+class Run(Section):
+    wall_time: Annotated[Positive | None, BeforeValidator(_seconds)] = None
+    memory_gb: Positive | None = None
+
+
+class Case(Section):
+    data: Data = Data()
+    grid: Grid = Grid()
+    forward: Forward = Forward()
+    multiscale: Multiscale = Multiscale()
+    model: Model = Model()
+    regularisation: Regularisation = Regularisation()
+    inversion: Inversion = Inversion()
+    run: Run = Run()
+
+    def items(self) -> Iterator[tuple[str, Any]]:
+        """Each setting as ``section.key`` and its value."""
+        for name, section in self:
+            yield from ((f"{name}.{key}", value) for key, value in section)
+
+    def with_values(self, values: dict[str, Any]) -> "Case":
+        """A copy with some settings, named ``section.key``, replaced without validation."""
+        case = self
+        for dotted, value in values.items():
+            name, key = dotted.split(".")
+            case = case.model_copy(
+                update={name: getattr(case, name).model_copy(update={key: value})}
+            )
+        return case
+
+    def resolved(self, slab: bool = False) -> "Case":
+        """The case with the defaults that depend on other settings filled in."""
+        forward, multiscale = self.forward, self.multiscale
+        online = set(multiscale.families) <= {"lagrange", "source"}
+        defaults = {
+            "forward.grid_factor": forward.boundary == "robin" and not (slab or self.data.sources),
+            "multiscale.outer_faces": "skeleton" if forward.method == "fixed" else "open",
+            "multiscale.refresh": forward.method == "adaptive" and not online,
+        }
+        given = dict(self.items())
+        return self.with_values(
+            {key: value for key, value in defaults.items() if given[key] is None}
+        )

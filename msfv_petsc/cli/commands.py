@@ -1,0 +1,104 @@
+"""One function a command. Each may return an exit code."""
+
+import json
+import shlex
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import msfv_petsc
+from msfv_petsc.case.file import load_case, parse_setting
+from msfv_petsc.errors import InputError
+from msfv_petsc.formats import write_survey
+from msfv_petsc.parallel.collective import on_root
+from msfv_petsc.run.software import versions
+
+
+def version(options: Namespace, comm: MPI.Comm) -> None:
+    import msfv_petsc.multiscale.interior  # noqa: F401  loads every BLAS that a run uses
+
+    _say(comm, *(f"{name} {number}" for name, number in versions().items()))
+
+
+def invert(options: Namespace, comm: MPI.Comm) -> None:
+    flags = {name: getattr(options, name) for name in ("resume", "overwrite", "quiet")}
+    msfv_petsc.invert(options.input, options.output, _settings(options), **flags)
+
+
+def forward(options: Namespace, comm: MPI.Comm) -> None:
+    from msfv_petsc.run.converting import check_survey_output
+
+    on_root(comm, lambda: check_survey_output(options.output, [*options.input, options.model]))
+    earth = options.model or options.resistivity
+    predicted = msfv_petsc.forward(options.input, earth, _settings(options), quiet=False)
+    on_root(comm, lambda: write_survey(options.output, predicted))
+    _say(comm, f"Wrote {options.output}.")
+
+
+def info(options: Namespace, comm: MPI.Comm) -> None:
+    from msfv_petsc.run.describe import preview
+
+    facts, sentences = preview(
+        comm, on_root(comm, lambda: load_case(options.input, _settings(options)))
+    )
+    _say(comm, *([json.dumps(facts, indent=2)] if options.json else sentences))
+
+
+def check(options: Namespace, comm: MPI.Comm) -> int:
+    findings = msfv_petsc.check(options.input, _settings(options))
+    verdicts = {True: "ok", False: "FAILED", None: ""}
+    _say(comm, *(f"{f.name:44} {f.value:10.4g}  {verdicts[f.passed]}".rstrip() for f in findings))
+    return int(any(finding.passed is False for finding in findings))
+
+
+def convert(options: Namespace, comm: MPI.Comm) -> None:
+    from msfv_petsc.run.converting import convert_file
+
+    notes = on_root(comm, lambda: convert_file(options.input, options.output, _settings(options)))
+    _say(comm, *notes, f"Wrote {options.output}.")
+
+
+def example(options: Namespace, comm: MPI.Comm) -> None:
+    from msfv_petsc.examples import write_example
+
+    if (options.mesh or options.model) and not (
+        options.mesh and options.model and options.name == "salt"
+    ):
+        raise InputError("--mesh and --model come together, and only with the salt example")
+    about = write_example(options.name, options.folder, comm, options.mesh, options.model)
+    case, run = options.folder / "case.toml", options.folder / "run"
+    _say(
+        comm,
+        about,
+        f"Next: mpiexec -n 2 msfv invert {shlex.quote(str(case))} -o {shlex.quote(str(run))}",
+    )
+
+
+def appraise(options: Namespace, comm: MPI.Comm) -> None:
+    result = msfv_petsc.appraise(options.folder, options.rank)
+    _say(comm, result.appraisal["statement"], f"Report: {result.path.with_name('report.html')}")
+
+
+def report(options: Namespace, comm: MPI.Comm) -> None:
+    from msfv_petsc.output.report import write_report
+
+    def draw() -> Path:
+        result = msfv_petsc.read_result(options.folder)
+        write_report(result, path := result.path.with_name("report.html"))
+        return path
+
+    _say(comm, f"Report: {on_root(comm, draw)}")
+
+
+def _settings(options: Namespace) -> dict[str, Any]:
+    flagged = {
+        key: value for key, value in vars(options).items() if "." in key and value is not None
+    }
+    return dict(map(parse_setting, options.set)) | flagged
+
+
+def _say(comm: MPI.Comm, *lines: str) -> None:
+    if comm.rank == 0:
+        print("\n".join(lines), flush=True)

@@ -1,0 +1,170 @@
+"""The commands and their options."""
+
+import argparse
+from pathlib import Path
+from typing import Any, NoReturn
+
+from msfv_petsc.errors import InputError
+
+# Options that stand for one case-file key: the key, and the arguments of add_argument.
+SHORTCUTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "--method": (
+        "forward.method",
+        {"choices": ["adaptive", "fixed", "fine"], "help": "the forward model"},
+    ),
+    "--error": (
+        "data.error",
+        {
+            "type": float,
+            "metavar": "FRACTION",
+            "help": "relative error, such as 0.03, in place of the file's",
+        },
+    ),
+    "--mesh": (
+        "grid.mesh",
+        {"metavar": "FILE", "help": "a UBC tensor mesh in place of the automatic grid"},
+    ),
+    "--cell-size": (
+        "grid.cell_size",
+        {"type": float, "metavar": "METRES", "help": "the automatic grid's core cell width"},
+    ),
+    "--electrodes": (
+        "data.electrodes",
+        {"metavar": "FILE", "help": "a table of electrode positions"},
+    ),
+    "--topography": (
+        "grid.topography",
+        {"metavar": "FILE", "help": "x, y, z points on the ground"},
+    ),
+    "--ground-level": (
+        "grid.ground_level",
+        {"type": float, "metavar": "Z", "help": "the height of level ground"},
+    ),
+    "--boundary": (
+        "forward.boundary",
+        {"choices": ["robin", "neumann"], "help": "the outer boundary"},
+    ),
+    "--no-grid-factor": (
+        "forward.grid_factor",
+        {"action": "store_const", "const": False, "help": "the plain discrete solution"},
+    ),
+    "--robust": (
+        "inversion.misfit",
+        {"action": "store_const", "const": "robust", "help": "play down outliers"},
+    ),
+    "--blocky": (
+        "regularisation.kind",
+        {"action": "store_const", "const": "blocky", "help": "favour sharp boundaries"},
+    ),
+    "--wall-time": (
+        "run.wall_time",
+        {"metavar": "TIME", "help": "stop, ready to resume, after this many seconds or HH:MM:SS"},
+    ),
+}
+_INVERT_ONLY = ("--robust", "--blocky", "--wall-time")
+
+
+def make_parser(speaks: bool) -> argparse.ArgumentParser:
+    """The parser. It prints its help only if ``speaks``, and raises InputError for bad words."""
+
+    class Parser(argparse.ArgumentParser):
+        def error(self, message: str) -> NoReturn:
+            raise InputError(f"{message}; see `{self.prog} --help`")
+
+        def print_help(self, file: Any = None) -> None:
+            if speaks:
+                super().print_help(file)
+
+    parser = Parser(
+        prog="msfv",
+        description="Turn DC resistivity surveys into 3D models, alone or under mpiexec.",
+        epilog="PETSc options follow `--`, with the prefixes -fine_, -coarse_ and -inversion_.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="store_true", help="print the libraries in use")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", parser_class=Parser)
+
+    def command(name: str, purpose: str, reads_case: bool = False) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if reads_case:
+            sub.add_argument(
+                "input",
+                nargs="+",
+                type=Path,
+                metavar="INPUT",
+                help="survey files, or a TOML case file",
+            )
+            _add_settings(
+                sub, [flag for flag in SHORTCUTS if name == "invert" or flag not in _INVERT_ONLY]
+            )
+        return sub
+
+    sub = command("invert", "invert a survey", reads_case=True)
+    sub.add_argument(
+        "-o", "--output", required=True, type=Path, metavar="DIR", help="the folder for the results"
+    )
+    former = sub.add_mutually_exclusive_group()
+    former.add_argument(
+        "--resume", action="store_true", help="go on from DIR's checkpoint, if it has one"
+    )
+    former.add_argument("--overwrite", action="store_true", help="replace the result in DIR")
+    sub.add_argument("-q", "--quiet", action="store_true", help="print only errors")
+
+    sub = command("forward", "predict a survey's readings", reads_case=True)
+    earth = sub.add_mutually_exclusive_group(required=True)
+    earth.add_argument(
+        "--model", type=Path, metavar="FILE", help="a result.h5, or a UBC model on --mesh"
+    )
+    earth.add_argument("--resistivity", type=float, metavar="OHM_M", help="a uniform earth")
+    sub.add_argument(
+        "-o", "--output", required=True, type=Path, metavar="OUT", help="a .csv, .ohm or .obs file"
+    )
+
+    sub = command(
+        "info", "say what was read and assumed, and what a run would take", reads_case=True
+    )
+    sub.add_argument("--json", action="store_true", help="print it as JSON")
+
+    command("check", "test the derivatives and the reduced model on a problem", reads_case=True)
+
+    sub = command("convert", "write a survey, or a result's model, in another format")
+    sub.add_argument(
+        "input", nargs="+", type=Path, metavar="IN", help="survey files, or a result.h5"
+    )
+    sub.add_argument(
+        "output",
+        type=Path,
+        metavar="OUT",
+        help=".csv, .ohm or .obs for a survey; .csv, .vtr, .vts or .con for a model",
+    )
+    _add_settings(sub, ["--electrodes", "--topography", "--ground-level"])
+
+    sub = command("example", "write a case file with its inputs")
+    sub.add_argument("name", choices=["demo", "block", "salt"])
+    sub.add_argument("folder", type=Path, metavar="DIR")
+    sub.add_argument("--mesh", type=Path, metavar="FILE", help="for salt: the UBC mesh of --model")
+    sub.add_argument(
+        "--model", type=Path, metavar="FILE", help="for salt: the SEG/EAGE model, in UBC form"
+    )
+
+    sub = command("appraise", "add coverage, resolution and uncertainty to a finished run")
+    sub.add_argument("folder", type=Path, metavar="DIR")
+    sub.add_argument("--rank", type=int, metavar="N", help="the number of eigenpairs")
+
+    sub = command("report", "draw a run's report.html again")
+    sub.add_argument("folder", type=Path, metavar="DIR")
+    return parser
+
+
+def _add_settings(parser: argparse.ArgumentParser, flags: list[str]) -> None:
+    group = parser.add_argument_group("settings")
+    for flag in flags:
+        key, arguments = SHORTCUTS[flag]
+        group.add_argument(flag, dest=key, **arguments)
+    group.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="SECTION.KEY=VALUE",
+        help="any case-file key; repeatable",
+    )
