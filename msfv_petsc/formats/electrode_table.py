@@ -168,7 +168,8 @@ def _unnamed(lines: Lines) -> _Parts:
     table = rows.table(width, "as in the first row")
     if width == 2:
         return rows, np.insert(table, 1, 0, axis=1), None, {}
-    numbered = (table[:, 0] == np.arange(1, len(table) + 1)).all()
+    counts_rows = (np.sort(table[:, 0]) == np.arange(1, len(table) + 1)).all()
+    numbered = counts_rows and len(np.unique(table[:, 1:], axis=0)) > len(table) / 2
     if width == 4 and not numbered and np.isin(table[:, 3], (0, 1)).all():
         return rows, table[:, :3], None, {"buried": table[:, 3] == 1}
     rows.refuse(table[:, :-3] % 1 != 0, "name the columns in a header, such as 'label,x,y,z'")

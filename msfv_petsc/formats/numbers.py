@@ -9,8 +9,8 @@ from msfv_petsc.arrays import Floats, Ints
 from msfv_petsc.errors import InputError
 from msfv_petsc.formats.text import FilePath
 
-BATCH = 8192
-"""Rows handled at a time, so that the fields of a whole file never exist as strings."""
+BATCH = 512
+"""Rows handled at a time, so that their fields stay in the cache and die young."""
 
 NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][+-]?\d+|[+-]\d{3})?|nan", re.I)
 
@@ -58,6 +58,9 @@ class NumberParser:
                 self._examples[mark] = fields[index], int(lines[index])
         if len(self._examples) == 2:
             (comma, line), (point, other) = self._examples[","], self._examples["."]
+            if comma == point:
+                cause = f"{quoted(comma)} has a thousands separator, or is two fields"
+                raise InputError(cause, self._path, line)
             cause = (
                 f"{quoted(comma)} has a comma, while {quoted(point)} on line {other} has a point; "
                 "use one decimal mark and no thousands separators"
