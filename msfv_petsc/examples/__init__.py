@@ -4,7 +4,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from msfv_petsc.examples.cases import Example, block, demo, salt
+from msfv_petsc.examples.cases import block, demo, salt
 from msfv_petsc.examples.writing import write
 from msfv_petsc.formats.ubc_mesh import read_mesh, read_model
 from msfv_petsc.parallel.collective import on_root
@@ -14,13 +14,10 @@ def write_example(
     name: str, folder: Path, comm: MPI.Comm, mesh: Path | None = None, model: Path | None = None
 ) -> str:
     """Write ``case.toml`` and its inputs, and return a description. Collective."""
-
-    def design() -> Example:
-        if mesh and model:
-            grid = read_mesh(mesh)
-            return salt(grid, read_model(model, grid))
-        return {"demo": demo, "block": block, "salt": salt}[name]()
-
-    example = on_root(comm, design)
+    if mesh and model:
+        grid = on_root(comm, lambda: read_mesh(mesh))
+        example = salt(grid, on_root(comm, lambda: read_model(model, grid)))
+    else:
+        example = {"demo": demo, "block": block, "salt": salt}[name]()
     write(example, folder, comm)
     return example.about
