@@ -1,4 +1,4 @@
-"""The steps that every reader takes from rows of numbers to a survey."""
+"""The steps between rows of numbers and a survey that the formats share."""
 
 from dataclasses import replace
 
@@ -107,6 +107,13 @@ def stand_for_infinity(points: Floats, *, placeholders: bool) -> Mask:
 def draped_if_level(survey: Survey) -> Survey:
     """An instrument writes z = 0 when it knows no heights."""
     return replace(survey, draped=not survey.electrodes[:, 2].any())
+
+
+def valid_resistance(survey: Survey) -> Floats:
+    """Resistances for a format with no flags, where a rejected reading must lose its value."""
+    if survey.valid is None:
+        return survey.resistance
+    return np.where(survey.valid, survey.resistance, np.nan)
 
 
 def quotient(numerator: Floats, denominator: Floats) -> Floats:

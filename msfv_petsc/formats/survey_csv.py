@@ -43,7 +43,7 @@ def read(table: Table) -> Survey:
 
 
 def write(survey: Survey) -> Iterator[str]:
-    values = {"r": survey.resistance}
+    values = {"r": assembly.valid_resistance(survey)}
     if not np.isnan(survey.deviation).all():
         values["sd"] = survey.deviation
     yield ",".join([*COORDINATES, *values]) + "\n"

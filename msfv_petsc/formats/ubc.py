@@ -69,10 +69,7 @@ def read(lines: Lines) -> Survey:
 
 def write(survey: Survey) -> Iterator[str]:
     quadrupoles, sign = _poles_as_repeats(survey)
-    resistance = sign * survey.resistance
-    if survey.valid is not None:
-        resistance = np.where(survey.valid, resistance, np.nan)
-    values = [resistance, survey.deviation]
+    values = [sign * assembly.valid_resistance(survey), survey.deviation]
     while values and np.isnan(values[-1]).all():
         values.pop()
     points = survey.electrodes[:, : 2 if survey.draped else 3]

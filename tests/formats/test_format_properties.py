@@ -129,3 +129,11 @@ def test_a_long_survey_keeps_its_order_in_bounded_memory(tmp_path, extension):
     assert_array_equal(again.quadrupoles, quadrupoles)
     assert_array_equal(again.resistance, survey.resistance)
     assert peak < 1500 * count
+
+
+@pytest.mark.parametrize("extension", ["csv", "ohm", "obs"])
+def test_a_rejected_reading_stays_rejected(read, tmp_path, extension):
+    survey = read("4\n#x z\n0 0\n1 0\n2 0\n3 0\n2\n#a b m n r valid\n1 4 2 3 1 1\n1 4 2 3 9 0\n")
+    write_survey(tmp_path / f"out.{extension}", survey)
+    again = read_survey(tmp_path / f"out.{extension}")
+    assert select_readings(again, np.zeros(4)).used.tolist() == [True, False]
