@@ -26,12 +26,12 @@ def taylor_order(model: ForwardModel, m: Floats, v: Floats, step: float = 0.04) 
 def adjoint_error(
     model: ForwardModel, m: Floats, v: Floats, comm: MPI.Comm = MPI.COMM_WORLD
 ) -> float:
-    """``|w' (J v) - v' (J' w)| / (|w| |J v|)`` for a random ``w``: round-off if ``J'`` is right.
+    """``|w' (J v) - v' (J' w)| / |w' (J v)|``, with ``w`` half ``J v`` and half random.
 
     Collective.
     """
     here = model.predict(m)
     image = here.jacobian(v)
-    w = np.random.default_rng(0).standard_normal(len(image))
+    w = image + image.std() * np.random.default_rng(0).standard_normal(len(image))
     difference = w @ image - inner(comm, v, here.jacobian_transpose(w))
-    return float(abs(difference) / (np.linalg.norm(w) * np.linalg.norm(image)))
+    return float(abs(difference / (w @ image)))

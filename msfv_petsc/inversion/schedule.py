@@ -57,8 +57,10 @@ class Schedule:
         """Aim at the target; less boldly after a shortened step, which says little about alpha."""
         if self.alpha is not None:
             return self.alpha
-        change = np.clip((0.95 * self.target / max(score, 1e-12)) ** 1.5, 0.15, 3)
-        return float(last["alpha"] * change ** last["damping"])
+        # Once the model has settled the misfit goes about as alpha^0.6. Until then it lags behind.
+        power = np.interp(last["change"], [0, 0.2], [1.7, 1])
+        factor = np.clip((0.95 * self.target / max(score, 1e-12)) ** power, 0.15, 3)
+        return float(last["alpha"] * factor ** last["damping"])
 
     def reached(self, score: float) -> bool:
         return score <= WINDOW[1] * self.target
