@@ -8,45 +8,26 @@ requirements         print what pip has to install, holding NumPy where it is
 from __future__ import annotations
 
 import importlib
-import os
 import platform
+import runpy
 import shlex
 import shutil
 import site
 import subprocess
 import sys
 import sysconfig
-from importlib.util import find_spec
 from pathlib import Path
 
 BINDINGS = ("petsc4py", "slepc4py", "mpi4py", "numpy")
 
-
-def find_bindings() -> None:
-    """Extend the import path to where PETSc's own installer, or Debian, puts the bindings."""
-    for library in ("petsc", "slepc"):
-        folders = []
-        if prefix := os.environ.get(f"{library.upper()}_DIR"):
-            for root in (Path(prefix, os.environ.get("PETSC_ARCH", "")), Path(prefix)):
-                folders += [root / "lib", root / "lib/python3/dist-packages"]
-        # Debian's SLEPc only fits Debian's PETSc, and both only fit Debian's Python.
-        petsc = origin("petsc4py") or Path(os.environ.get("PETSC_DIR") or "/usr/lib/petsc")
-        if sys.base_prefix == "/usr" and str(petsc).startswith("/usr/lib/petsc"):
-            pattern = f"{library}dir/{library}[0-9]*/*-real/lib/python3/dist-packages"
-            folders += sorted(Path("/usr/lib").glob(pattern), reverse=True)
-        sys.path += [str(folder) for folder in folders if (folder / f"{library}4py").is_dir()]
-
-
-def origin(module: str) -> Path | None:
-    """The folder on the import path that holds a package."""
-    spec = find_spec(module)
-    return Path(spec.origin).absolute().parents[1] if spec and spec.origin else None
+if tuple(map(int, platform.python_version_tuple()[:2])) < (3, 11):
+    sys.exit(f"Python 3.11 or newer is needed; {sys.executable} is older.")
+_search = runpy.run_path(str(Path(__file__).resolve().parents[1] / "msfv_petsc/bindings.py"))
+find_bindings, origin = _search["find_bindings"], _search["origin"]
 
 
 def check(*modules: str) -> None:
     """Exit with the reason unless this interpreter can run the package."""
-    if tuple(map(int, platform.python_version_tuple()[:2])) < (3, 11):
-        sys.exit(f"Python 3.11 or newer is needed; {sys.executable} is older.")
     find_bindings()
     try:
         for module in ("mpi4py.MPI", "petsc4py.PETSc", *modules):

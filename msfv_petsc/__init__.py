@@ -7,6 +7,7 @@ use, so that importing the package starts neither MPI nor PETSc.
 from importlib import import_module
 from typing import Any
 
+from msfv_petsc.bindings import find_bindings
 from msfv_petsc.threads import ask_for_one_thread
 
 __version__ = "0.1.0"
@@ -32,6 +33,7 @@ _HOMES = {
 __all__ = sorted(_HOMES)
 
 ask_for_one_thread()
+find_bindings()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,9 @@
 """The failures that the product explains to its user."""
 
+import traceback
 from os import PathLike
+
+_PETSC_OUT_OF_MEMORY = 55
 
 
 class InputError(Exception):
@@ -27,14 +30,17 @@ class Stopped(Exception):
     """A signal or the wall-time setting ended a run that can be resumed. Exit code 75."""
 
 
-def explain(error: BaseException) -> tuple[str | None, int]:
+def explain(error: BaseException) -> tuple[str, int]:
     """The message and exit code for an exception. A fault of ours has only its traceback."""
+    petsc_code = getattr(error, "ierr", None)
     if isinstance(error, InputError):
         return str(error), 2
     if isinstance(error, Stopped):
         return str(error), 75
+    if isinstance(error, RunError | OSError):
+        return str(error), 1
     if isinstance(error, KeyboardInterrupt):
         return "interrupted", 1
-    if isinstance(error, MemoryError):
+    if isinstance(error, MemoryError) or petsc_code == _PETSC_OUT_OF_MEMORY:
         return "out of memory; use a larger --cell-size, or more nodes", 1
-    return (str(error) if isinstance(error, RunError | OSError) else None), 1
+    return "".join(traceback.format_exception(error)).rstrip(), 1

@@ -1,30 +1,58 @@
-"""Requests to stop: SIGUSR1, SIGTERM, and the wall-time setting."""
+"""Signals: SIGUSR1 and SIGTERM ask a run to stop, and Ctrl-C waits for a checkpoint's end."""
 
 import signal
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 
 SIGNALS = (signal.SIGUSR1, signal.SIGTERM)
 
-_received: list[int] = []
+
+@dataclass
+class Inbox:
+    """The name of the first signal to arrive ``since`` a reading of the monotonic clock."""
+
+    since: float = field(default_factory=time.monotonic)
+    signal: str | None = None
+
+    def __call__(self, number: int, frame: object) -> None:
+        self.signal = self.signal or signal.Signals(number).name
 
 
 @contextmanager
-def catching() -> Iterator[list[int]]:
-    """Note the signals in a list in place of dying of them. Uses may be nested."""
+def catching(then_ignore: bool = False) -> Iterator[Inbox]:
+    """Note SIGUSR1 and SIGTERM in place of dying of them. Nested uses share the outer inbox.
+
+    Args:
+        then_ignore: for a process that is about to exit, whose exit code a late signal would spoil.
+    """
+    outer = signal.getsignal(SIGNALS[0])
+    inbox = outer if isinstance(outer, Inbox) else Inbox()
+    with _handling(SIGNALS, inbox, then_ignore):
+        yield inbox
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C until the block has ended."""
+    inbox = Inbox()
+    with _handling([signal.SIGINT], inbox):
+        yield
+    if inbox.signal:
+        signal.raise_signal(signal.SIGINT)
+
+
+@contextmanager
+def _handling(
+    numbers: Iterable[int], handler: Callable[[int, object], None], then_ignore: bool = False
+) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
-        yield []
-        return
-    former = {number: signal.signal(number, _note) for number in SIGNALS}
+        numbers = ()  # Only the main thread may set handlers.
+    former = {number: signal.signal(number, handler) for number in numbers}
     try:
-        yield _received
+        yield
     finally:
-        for number, handler in former.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
-        if _note not in former.values():
-            _received.clear()
-
-
-def _note(number: int, frame: object) -> None:
-    _received.append(number)
+        for number, previous in former.items():
+            signal.signal(number, signal.SIG_IGN if then_ignore else previous or signal.SIG_DFL)

@@ -1,69 +1,73 @@
 """The ``msfv`` command: words in, exit code out."""
 
-import os
+import io
 import sys
 import time
-import traceback
 from collections.abc import Sequence
 from contextlib import nullcontext
 
 from msfv_petsc import interrupts
-from msfv_petsc.cli.parser import make_parser
-from msfv_petsc.errors import InputError, explain
-
-_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
+from msfv_petsc.errors import RunError, explain
+from msfv_petsc.launcher import launch
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, by default this process's, and return its exit code."""
     words = list(sys.argv[1:] if argv is None else argv)
-    split = words.index("--") if "--" in words else len(words)
+    if argv is None and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A batch job's locale may be ASCII.
     # A scheduler's signal may come while the libraries are still loading.
-    with interrupts.catching() if words[:1] == ["invert"] else nullcontext():
-        speaks = (
-            next((os.environ[name] for name in _RANK_VARIABLES if name in os.environ), "0") == "0"
-        )
-        parser = make_parser(speaks)
+    inverts = words[:1] == ["invert"]
+    with interrupts.catching(then_ignore=argv is None) if inverts else nullcontext():
         try:
-            options = parser.parse_args(words[:split])
-            if not (options.version or options.command):
-                parser.error("a command is needed")
-            comm = _start_petsc(words[split + 1 :])
-            from msfv_petsc.cli import commands
-            from msfv_petsc.run.software import foreign_launch
-
-            speaks = comm.rank == 0
-            if foreign := foreign_launch():
-                speaks = foreign[1] == 0
-                raise foreign[0]
-            return (
-                getattr(commands, "version" if options.version else options.command)(options, comm)
-                or 0
-            )
+            return _obey(words)
         except (Exception, KeyboardInterrupt) as error:
             message, code = explain(error)
-            if speaks:
-                print(
-                    f"msfv: {message}" if message else traceback.format_exc(),
-                    file=sys.stderr,
-                    flush=True,
-                )
-            _wait_for_the_message(speaks)
+            if _speaks():
+                print(f"msfv: {message}", file=sys.stderr, flush=True)
+            elif _world_rank_and_size()[1] == 1:
+                # A launcher kills all processes when one fails, and no MPI holds this one back.
+                time.sleep(2)
             return code
 
 
-def _start_petsc(options: list[str]):  # type: ignore[no-untyped-def]
+def _obey(words: list[str]) -> int:
+    from msfv_petsc.cli.parser import make_parser
+
+    split = words.index("--") if "--" in words else len(words)
+    parser = make_parser(_speaks())
+    options = parser.parse_args(words[:split])
+    if not (options.version or options.command):
+        parser.error("a command is needed")
+    _start_petsc(words[split + 1 :])
+
+    from msfv_petsc.cli import commands
+    from msfv_petsc.run.software import world
+
+    command = getattr(commands, "version" if options.version else options.command)
+    return command(options, world()) or 0
+
+
+def _start_petsc(options: list[str]) -> None:
     try:
+        import mpi4py.MPI  # noqa: F401  Some builds of PETSc find their MPI only once it is loaded.
         import petsc4py
-        from mpi4py import MPI
 
         petsc4py.init(["msfv", "-no_signal_handler", *options])
-    except ImportError as error:
-        cause = f"PETSc cannot be loaded ({error}); petsc4py, slepc4py and mpi4py must be installed"
-        raise InputError(f"{cause} first, as `make setup` does") from error
-    return MPI.COMM_WORLD
+    except (ImportError, ValueError) as error:  # A NumPy of the wrong ABI raises ValueError.
+        raise RunError(
+            f"PETSc cannot be loaded ({error}); install petsc4py, slepc4py and mpi4py for "
+            f"{sys.executable}, or set PETSC_DIR and SLEPC_DIR to where they are"
+        ) from error
 
 
-def _wait_for_the_message(speaks: bool) -> None:
-    """A launcher kills all processes when one fails, so the silent ones must not go first."""
-    if not speaks:
-        time.sleep(0.5)
+def _speaks() -> bool:
+    """Whether this is the one process that prints: by MPI's count, or else by the launcher's."""
+    rank, size = _world_rank_and_size()
+    started = launch()
+    return (started.rank if started and size == 1 else rank) == 0
+
+
+def _world_rank_and_size() -> tuple[int, int]:
+    mpi = sys.modules.get("mpi4py.MPI")
+    return (mpi.COMM_WORLD.rank, mpi.COMM_WORLD.size) if mpi else (0, 1)

@@ -1,13 +1,12 @@
 """How loops are compiled: by Numba, once, with the result kept for later runs."""
 
 from collections.abc import Callable
-from pathlib import Path
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
 from mpi4py import MPI
-
-from msfv_petsc.parallel.collective import on_root
+from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -33,12 +32,33 @@ def kernel(arguments: str) -> Callable[[F], F]:
 
 
 def compile_once(comm: MPI.Comm) -> None:
-    """Have rank 0 fill a cold cache while the others wait, and then only read it. Collective."""
+    """Load the kernels from the cache. Rank 0 fills a cold one while the others wait. Collective.
 
-    def fill_cache() -> None:
-        for compiled, signature in _KERNELS:
-            folder = compiled.stats.cache_path
-            if folder and not any(Path(folder).glob(f"*.{compiled.__name__}-*.nbc")):
-                compiled.compile(signature)
+    A rank that shares no cache with rank 0 compiles for itself.
+    """
+    has_cache = all(compiled.stats.cache_path for compiled, _ in _KERNELS)
+    if comm.rank == 0 or not has_cache:
+        _load_or_compile()
+    else:
+        with suppress(_ColdCache), event.install_listener("numba:compile", _NoCompiling()):
+            _load_or_compile()
+    comm.Barrier()
+    _load_or_compile()
 
-    on_root(comm, fill_cache)
+
+def _load_or_compile() -> None:
+    for compiled, signature in _KERNELS:
+        with suppress(OSError):  # The cache's disk is full; the kernel is in memory all the same.
+            compiled.compile(signature)
+
+
+class _ColdCache(Exception):
+    """A kernel is not in the cache, or is there for other source code or another processor."""
+
+
+class _NoCompiling(event.Listener):
+    def on_start(self, _: object) -> None:
+        raise _ColdCache
+
+    def on_end(self, _: object) -> None:
+        pass

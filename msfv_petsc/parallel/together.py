@@ -2,7 +2,6 @@
 
 import sys
 import time
-import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -24,17 +23,31 @@ def together(comm: MPI.Comm) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
-        everyone, deadline = private.Ibarrier(), time.monotonic() + PATIENCE
+        if not _all_arrive(private):
+            _abort(comm, error)
+        raise
+    finally:
+        private.Free()
+
+
+def _all_arrive(comm: MPI.Comm) -> bool:
+    # Higher ranks wait longer, so that of many failed ranks few get to speak.
+    deadline = time.monotonic() + PATIENCE * (1 + comm.rank / comm.size / 2)
+    everyone = comm.Ibarrier()
+    try:
         while not everyone.Test():
             if time.monotonic() > deadline:
-                message, code = explain(error)
-                if message is None:
-                    traceback.print_exc()
-                print(
-                    f"msfv, rank {comm.rank}: {message or repr(error)}", file=sys.stderr, flush=True
-                )
-                comm.Abort(code)
+                return False
             time.sleep(0.01)
-        private.Free()
-        raise
-    private.Free()
+    except KeyboardInterrupt:
+        return False
+    return True
+
+
+def _abort(comm: MPI.Comm, error: BaseException) -> None:
+    message, code = explain(error)
+    try:
+        print(f"msfv, rank {comm.rank}: {message}", file=sys.stderr, flush=True)
+        time.sleep(0.2)  # The launcher drops output that it has not passed on yet.
+    finally:
+        comm.Abort(code)

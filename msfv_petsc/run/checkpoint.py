@@ -1,73 +1,48 @@
-"""What a run stores so that it can go on, and the test that it goes on with the same inputs."""
+"""What a run stores after each iteration, and how it is taken up again."""
 
-import hashlib
-import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from msfv_petsc.arrays import Floats
-from msfv_petsc.errors import InputError
+from msfv_petsc.arrays import Floats, Mask
+from msfv_petsc.errors import RunError
 from msfv_petsc.inversion.loop import State
 from msfv_petsc.inversion.misfit import Misfit
-from msfv_petsc.output.result import Result
+from msfv_petsc.output.result import Record, Result
+from msfv_petsc.output.storage import write_result
 from msfv_petsc.run.assembly import Prior
 from msfv_petsc.run.models import Models
-from msfv_petsc.run.plan import Plan
-
-MAY_CHANGE = ("run.wall_time", "run.memory_gb", "inversion.max_iterations", "forward.solver")
-"""The settings that a resumed run may give differently."""
 
 
-def fingerprint(plan: Plan) -> dict[str, Any]:
-    """The settings, with a digest of each file's content in place of its name."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, list):
-            return [plain(item) for item in value]
-        if not isinstance(value, Path):
-            return value
-        try:
-            with value.open("rb") as stream:
-                return {"sha256": hashlib.file_digest(stream, "sha256").hexdigest()}
-        except OSError as error:
-            raise InputError(f"cannot be read: {error.strerror}", value) from error
-
-    return {key: plain(value) for key, value in plan.case.items() if key not in MAY_CHANGE}
+def save(
+    path: Path, record: Record, models: Models, misfit: Misfit, prior: Prior, state: State
+) -> None:
+    """Replace the result file by the record, with all that the next step depends on. Collective."""
+    comm = models.partition.comm
+    figures = list(state.history[-1].values())
+    if comm.allreduce(not all(np.isfinite(part).all() for part in (state.m, state.data, figures))):
+        raise RunError(f"iteration {len(state.history) - 1} gave NaN or infinite values")
+    record = replace(
+        record, history=state.history, state=record.state | _state(models, state, misfit)
+    )
+    pieces = models.reduction.pieces() if models.reduction else {}
+    write_result(path, comm, record, models.partition.box, _cells(models, state, prior), pieces)
 
 
-def check_same(plan: Plan, inputs: dict[str, Any], stored: Result) -> None:
-    """Refuse to resume from other inputs, naming each that differs."""
-    before, settings = json.loads(stored.state["inputs"]), dict(plan.case.items())
-    changes = []
-    for key, now in inputs.items():
-        if (then := before.get(key, now)) == now:
-            continue
-        if "sha256" in str(now) and "sha256" in str(then):
-            names = ", ".join(map(str, np.ravel(np.array(settings[key], dtype=object))))
-            changes.append(f"the content of {key} ({names}) has changed")
-        else:
-            then, now = (
-                "a file" if "sha256" in str(v) else "auto" if v is None else v for v in (then, now)
-            )
-            changes.append(f"{key} was {then} and is now {now}")
-    if not changes:
-        pairs = {
-            "the electrodes' positions have changed": [(plan.site.electrodes, stored.electrodes)],
-            "the grid has changed": list(zip(plan.site.grid.axes, stored.grid.axes, strict=True)),
-        }
-        for change, arrays in pairs.items():
-            if not all(
-                a.shape == b.shape and np.allclose(a, b, rtol=0, atol=1e-6) for a, b in arrays
-            ):
-                changes.append(change)
-    if changes:
-        cause = f"cannot be resumed, since {'; '.join(changes)}; --overwrite starts afresh"
-        raise InputError(cause, stored.path)
+def restore(models: Models, misfit: Misfit, stored: Result, modelled: Mask) -> State:
+    """Put the models and the misfit back as they were. Collective."""
+    box, saved = models.partition.box, stored.state
+    misfit.weights, models.fine.evaluations = saved["weights"], saved["fine_solves"]
+    if reduction := models.reduction:
+        reduction.restore(stored.cells("checkpoint/anchor", box).ravel(), stored.pieces)
+        reduction.correction, reduction.nominal_size = saved["correction"], saved["nominal_size"]
+    m = stored.cells("checkpoint/m", box).ravel()
+    return State(m, stored.predicted[modelled], stored.history, saved["stop_cause"] or None)
 
 
-def cells_of(models: Models, state: State, prior: Prior) -> dict[str, Floats]:
+def _cells(models: Models, state: State, prior: Prior) -> dict[str, Floats]:
     """This rank's arrays for the result file."""
     conductivity = models.diffusion.mapping.conductivity
     cells = {
@@ -82,7 +57,7 @@ def cells_of(models: Models, state: State, prior: Prior) -> dict[str, Floats]:
     return {name: values.reshape(models.partition.patch.shape) for name, values in cells.items()}
 
 
-def state_of(models: Models, state: State, misfit: Misfit) -> dict[str, Any]:
+def _state(models: Models, state: State, misfit: Misfit) -> dict[str, Any]:
     """What else the next iteration depends on, apart from the history and the traces."""
     stored = {
         "weights": misfit.weights,
@@ -95,14 +70,3 @@ def state_of(models: Models, state: State, misfit: Misfit) -> dict[str, Any]:
             "nominal_size": models.reduction.nominal_size,
         }
     return stored
-
-
-def restore(models: Models, misfit: Misfit, stored: Result, modelled: np.ndarray) -> State:
-    """Put the models and the misfit back as they were. Collective."""
-    box, saved = models.partition.box, stored.state
-    misfit.weights, models.fine.evaluations = saved["weights"], saved["fine_solves"]
-    if reduction := models.reduction:
-        reduction.restore(stored.cells("checkpoint/anchor", box).ravel(), stored.pieces)
-        reduction.correction, reduction.nominal_size = saved["correction"], saved["nominal_size"]
-    m = stored.cells("checkpoint/m", box).ravel()
-    return State(m, stored.predicted[modelled], stored.history, saved["stop_cause"] or None)

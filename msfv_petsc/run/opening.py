@@ -12,6 +12,7 @@ from msfv_petsc.parallel.collective import on_root
 from msfv_petsc.parallel.together import together
 from msfv_petsc.run.memory import Machine, shortage
 from msfv_petsc.run.plan import Plan, make_plan
+from msfv_petsc.run.software import world
 from msfv_petsc.survey.survey import Survey
 from msfv_petsc.threads import one_thread
 
@@ -19,7 +20,7 @@ from msfv_petsc.threads import one_thread
 @contextmanager
 def running(comm: MPI.Comm | None) -> Iterator[MPI.Comm]:
     """The communicator, by default the world, with one thread a rank and no hang on an error."""
-    comm = MPI.COMM_WORLD if comm is None else comm
+    comm = world() if comm is None else comm
     with together(comm), one_thread():
         yield comm
 

@@ -1,5 +1,6 @@
 """What a run prints: its assumptions, a line an iteration, and a bar in a terminal."""
 
+import os
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -8,7 +9,12 @@ from typing import Any
 import psutil
 
 from msfv_petsc.inversion.schedule import Row
+from msfv_petsc.launcher import launch
 
+BAR_DELAY = 2.0
+"""The seconds that a step takes before it gets a bar."""
+
+_LAUNCHERS = ("mpiexec", "mpirun", "orterun", "prterun")
 _COLUMNS = {
     "iteration": ("iteration", "9.0f"),
     "chi2": ("chi2", "10.4g"),
@@ -29,9 +35,9 @@ class Progress:
         self._bar: Any = None
 
     def say(self, *lines: str) -> None:
-        self._clear()
+        self.clear()
         if self._speaks and lines:
-            print("\n".join(lines), flush=True)
+            _print("\n".join(lines))
 
     def iteration(self, row: Row) -> None:
         columns = {key: _COLUMNS[key] for key in _COLUMNS if key in row}
@@ -50,32 +56,47 @@ class Progress:
         if not self._draws:
             return
         if self._bar is None:
-            from tqdm import tqdm
-
-            form = "{bar} {n}/{total} CG iterations, {elapsed}"
-            self._bar = tqdm(
-                total=expected,
-                delay=2,
-                leave=False,
-                ncols=72,
-                miniters=0,
-                bar_format=form,
-                file=sys.stdout,
-            )
+            self._bar = _new_bar(expected)
         self._bar.update(min(done, expected) - self._bar.n)
 
-    def _clear(self) -> None:
+    def clear(self) -> None:
+        """Take the bar off the screen."""
         if self._bar is not None:
             self._bar.close()
             self._bar = None
 
 
+def _new_bar(total: int) -> Any:
+    from tqdm import tqdm
+
+    form = "{bar:30} {n}/{total} CG iterations, {elapsed}"
+    return tqdm(
+        total=total, delay=BAR_DELAY, leave=False, miniters=0, bar_format=form, file=sys.stdout
+    )
+
+
 def _on_terminal() -> bool:
     """Whether a person sees the output. A launcher gives its ranks a terminal of its own."""
+    if launch() is None:
+        return bool(sys.stdout and sys.stdout.isatty())
     with suppress(OSError, psutil.Error):
-        for parent in psutil.Process().parents()[:2]:
-            if parent.name().startswith(("mpiexec", "mpirun", "orterun", "prterun")):
-                return str(Path(f"/proc/{parent.pid}/fd/1").readlink()).startswith(
-                    ("/dev/pts", "/dev/tty")
-                )
-    return sys.stdout.isatty()
+        process = psutil.Process()
+        if _output_of(process).is_file():
+            return False
+        for parent in process.parents():
+            if parent.name().startswith(_LAUNCHERS):
+                return str(_output_of(parent)).startswith(("/dev/pts/", "/dev/tty"))
+    return False
+
+
+def _output_of(process: psutil.Process) -> Path:
+    return Path(f"/proc/{process.pid}/fd/1").readlink()
+
+
+def _print(text: str) -> None:
+    """A closed pipe, or a full disk under the log, is no reason to give up the run."""
+    try:
+        print(text, flush=True)
+    except OSError:
+        with Path(os.devnull).open("w") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())

@@ -1,6 +1,5 @@
 """Which libraries are in use, and whether the launcher belongs to them."""
 
-import os
 import platform
 
 import numpy as np
@@ -10,47 +9,54 @@ from threadpoolctl import threadpool_info
 
 from msfv_petsc import __version__
 from msfv_petsc.errors import InputError
-from msfv_petsc.parallel.ksp import has
-
-_LAUNCHERS = {
-    "OMPI_COMM_WORLD": ("SIZE", "RANK"),
-    "PMI": ("SIZE", "RANK"),
-    "SLURM": ("STEP_NUM_TASKS", "PROCID"),
-}
+from msfv_petsc.launcher import launch
+from msfv_petsc.parallel import ksp
 
 
 def versions() -> dict[str, str]:
-    import slepc4py
-
-    packages = [name for name in ("mumps", "cholmod", "hypre") if has(name)]
-    blas = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+    """The version of each library, by its name. Only a BLAS that is loaded can be seen."""
     return {
         "msfv_petsc": __version__,
-        "PETSc": ".".join(map(str, PETSc.Sys.getVersion()))
-        + f" with {', '.join(packages) or 'no solver packages'}",
-        "SLEPc": slepc4py.__version__,
-        "MPI": _mpi_name(),
-        "BLAS": ", ".join(sorted({f"{pool['internal_api']} {pool['version']}" for pool in blas}))
-        or "unknown",
+        "PETSc": _petsc(),
+        "SLEPc": _slepc(),
+        "MPI": _mpi(),
+        "BLAS": _blas(),
         "NumPy": np.__version__,
         "Python": platform.python_version(),
     }
 
 
-def foreign_launch() -> tuple[InputError, int] | None:
-    """If another MPI's launcher started several separate runs: the error, and which run this is."""
-    for prefix, (size, rank) in _LAUNCHERS.items():
-        started = os.environ.get(f"{prefix}_{size}", "")
-        if MPI.COMM_WORLD.size == 1 and started.isdigit() and int(started) > 1:
-            cause = (
-                f"the launcher started {started} processes, but each sees itself alone, so the "
-                f"launcher belongs to another MPI than PETSc's ({_mpi_name()}); use that MPI's "
-                f"mpiexec, or srun --mpi=pmix (for separate runs on purpose, unset {prefix}_{size})"
-            )
-            return InputError(cause), int(os.environ.get(f"{prefix}_{rank}", 0))
-    return None
+def world() -> MPI.Comm:
+    """All ranks, unless another MPI's launcher has started so many separate runs."""
+    started = launch()
+    if started and started.size > 1 and MPI.COMM_WORLD.size == 1:
+        raise InputError(
+            f"the launcher started {started.size} processes, but each sees itself alone, so the "
+            f"launcher belongs to another MPI than PETSc's ({_mpi()}); use that MPI's mpiexec, or "
+            f"srun with a fitting --mpi (for separate runs on purpose, unset {started.variable})"
+        )
+    return MPI.COMM_WORLD
 
 
-def _mpi_name() -> str:
+def _petsc() -> str:
+    packages = ", ".join(filter(ksp.has, ("mumps", "cholmod", "hypre"))) or "no solver packages"
+    return f"{'.'.join(map(str, PETSc.Sys.getVersion()))} with {packages}"
+
+
+def _slepc() -> str:
+    try:
+        import slepc4py
+    except ImportError:
+        return "not installed"
+    return str(slepc4py.__version__)
+
+
+def _mpi() -> str:
     name, version = MPI.get_vendor()
     return f"{name} {'.'.join(map(str, version))}"
+
+
+def _blas() -> str:
+    pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+    names = {f"{pool['internal_api']} {pool['version']}" for pool in pools}
+    return ", ".join(sorted(names)) or "unknown"

@@ -1,0 +1,39 @@
+"""Finding petsc4py and slepc4py where their installers leave them off the import path.
+
+``make setup`` runs this file before anything is installed, so it needs the standard library alone.
+"""
+
+import os
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+
+def find_bindings() -> None:
+    """Extend the import path to where PETSc's own installer, or Debian, puts the bindings."""
+    for library in ("petsc", "slepc"):
+        if not origin(f"{library}4py"):
+            found = [folder for folder in _folders(library) if (folder / f"{library}4py").is_dir()]
+            sys.path += map(str, found[:1])
+
+
+def origin(module: str) -> Path | None:
+    """The folder on the import path that holds a package."""
+    try:
+        spec = find_spec(module)
+    except ValueError:  # A stand-in, such as documentation tools put into sys.modules.
+        return None
+    return Path(spec.origin).absolute().parents[1] if spec and spec.origin else None
+
+
+def _folders(library: str) -> list[Path]:
+    folders = []
+    if prefix := os.environ.get(f"{library.upper()}_DIR"):
+        for root in (Path(prefix, os.environ.get("PETSC_ARCH", "")), Path(prefix)):
+            folders += [root / "lib", root / "lib/python3/dist-packages"]
+    # Debian's SLEPc only fits Debian's PETSc, and both only fit Debian's Python.
+    petsc = origin("petsc4py") or Path(os.environ.get("PETSC_DIR") or "/usr/lib/petsc")
+    if sys.base_prefix == "/usr" and str(petsc).startswith("/usr/lib/petsc"):
+        pattern = f"{library}dir/{library}[0-9]*/*-real/lib/python3/dist-packages"
+        folders += sorted(Path("/usr/lib").glob(pattern), reverse=True)
+    return folders

@@ -1,0 +1,108 @@
+"""An inversion made ready to iterate, from its start model or from a checkpoint."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from msfv_petsc.case.file import to_toml
+from msfv_petsc.formats.matrices import read_matrix
+from msfv_petsc.inversion.loop import Inversion, State
+from msfv_petsc.inversion.misfit import Misfit
+from msfv_petsc.output.result import Record, Result
+from msfv_petsc.parallel.collective import on_root
+from msfv_petsc.run import checkpoint, stored_site
+from msfv_petsc.run.assembly import Prior, begin, make_inversion, read_cells
+from msfv_petsc.run.calibration import Calibration
+from msfv_petsc.run.models import Models
+from msfv_petsc.run.plan import Plan
+
+
+@dataclass(frozen=True)
+class Run:
+    """An inversion with all that it works on.
+
+    Attributes:
+        record: the part of the result that no iteration changes.
+        news: what the user should be told of the set-up.
+    """
+
+    plan: Plan
+    models: Models
+    prior: Prior
+    inversion: Inversion
+    state: State
+    record: Record
+    news: list[str]
+
+
+def start(plan: Plan, models: Models, inputs: str, stored: Result | None) -> Run:
+    """Set a run up; with a ``stored`` one, as that was. Collective.
+
+    Args:
+        inputs: the plan's fingerprint.
+    """
+    calibration = Calibration(plan, models)
+    prior, uniform = _calibrate(plan, models, calibration, stored)
+    selection = plan.selection
+    rows = (a[plan.modelled] for a in (selection.observed, selection.deviation, selection.used))
+    misfit = Misfit.of_rows(*rows, robust=plan.case.inversion.misfit == "robust")
+    inversion = make_inversion(models, misfit, prior)
+    if stored:
+        state = checkpoint.restore(models, misfit, stored, plan.modelled)
+        notes, news = stored.notes, [f"Resuming after iteration {stored.iterations}."]
+    else:
+        state = begin(models, inversion, prior.start, calibration.take_sample(uniform))
+        notes, news = [*plan.notes, *calibration.notes], calibration.notes
+    record = _record(plan, notes, prior.operator)
+    record.state.update(
+        inputs=inputs, grid_factor=calibration.factors, start_resistivity=uniform or 0.0
+    )
+    return Run(plan, models, prior, inversion, state, record, news)
+
+
+def _calibrate(
+    plan: Plan, models: Models, calibration: Calibration, stored: Result | None
+) -> tuple[Prior, float | None]:
+    """Apply the grid factor. Return the prior, and the start's resistivity if it is uniform."""
+    comm, model, path = models.partition.comm, plan.case.model, plan.case.regularisation.operator
+    # The files come first, so that a bad one is found before any solving.
+    start, reference, lower, upper = (
+        read_cells(models, setting)
+        for setting in (model.start, model.reference, model.max_resistivity, model.min_resistivity)
+    )
+    operator = on_root(comm, lambda: read_matrix(path) if path else None)
+
+    calibration.apply_grid_factor(stored.state["grid_factor"] if stored else None)
+    uniform = model.start if isinstance(model.start, float) else None
+    if start is None:
+        uniform = stored.state["start_resistivity"] if stored else calibration.typical_resistivity()
+        start = models.from_conductivity(1 / uniform)
+        calibration.notes.append(
+            f"The start is {uniform:.4g} ohm-m, the median apparent resistivity."
+        )
+    prior = Prior.of(models, start, reference, lower, upper, operator)
+    if comm.allreduce(not np.array_equal(prior.start, start)):
+        calibration.notes.append("The start was moved inside the bounds.")
+        calibration.take_sample(None)
+    return prior, uniform
+
+
+def _record(plan: Plan, notes: list[str], operator: sparse.spmatrix | None) -> Record:
+    site, selection = plan.site, plan.selection
+    return Record(
+        grid=site.grid,
+        frame=site.frame,
+        core=site.core,
+        survey=plan.survey,
+        electrodes=site.electrodes,
+        depths=site.depths,
+        used=selection.used,
+        observed=selection.observed,
+        deviation=selection.deviation,
+        predicted=np.empty(0),
+        geometric_factor=1 / plan.halfspace(site),
+        notes=notes,
+        case=to_toml(plan.case),
+        state=stored_site.describe(plan, operator),
+    )
