@@ -1,10 +1,13 @@
 """Reading a case from a TOML file, a survey's name and overrides; and writing one out."""
 
+import datetime
 import difflib
+import os
 import re
+import reprlib
 import tomllib
-from collections.abc import Mapping, Sequence
-from os import PathLike
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +34,9 @@ FILE_KEYS = [
 _SECTION = re.compile(
     rf"^\s*\[\s*({'|'.join(Case.model_fields)})\s*\]", re.MULTILINE | re.IGNORECASE
 )
+_GROUND = {"grid.topography", "grid.ground_level"}
+_SIZE = ("data.", "grid.", "forward.method", "multiscale.block_size", "run.memory_gb")
+"""The settings that the automatic choice of a solver depends on."""
 
 
 def load_case(source: Source | None, settings: Settings | None = None, base: str = "") -> Case:
@@ -39,20 +45,75 @@ def load_case(source: Source | None, settings: Settings | None = None, base: str
     Args:
         base: a case in TOML to start from in place of the defaults.
     """
-    paths = [source] if isinstance(source, str | PathLike) else list(source or [])
+    paths = [source] if isinstance(source, str | os.PathLike) else list(source or [])
     values, origin, text = _flatten(base, None), None, ""
-    if len(paths) == 1 and _is_case(Path(paths[0])):
-        origin = Path(paths[0])
+    if cases := [Path(path) for path in paths if _is_case(Path(path))]:
+        origin = cases[0]
+        if len(paths) > 1:
+            cause = "a case file comes alone; list the surveys in it, or with --set data.files=..."
+            raise InputError(cause, origin)
         text = read_text(origin)
         values |= _anchored(_flatten(text, origin), origin.parent)
     elif paths:
-        values |= _anchored({"data.files": paths}, Path())
+        values |= _anchored({"data.files": [Path(path) for path in paths]}, Path())
     given = {_known(key.strip().lower()): value for key, value in (settings or {}).items()}
-    values |= _anchored(given, Path())
+    given = _anchored(given, Path())
 
+    if values.pop("resolved", False) and given:
+        values |= dict.fromkeys(_outdated(values, given))
+    if any(not _is_auto(given.get(key)) for key in _GROUND):
+        values |= dict.fromkeys(_GROUND)
+    case = _validated(values | given, lambda key: None if key in given else origin, text)
+    if origin and not (case.data.files or case.data.sources):
+        raise InputError("the case names no survey: set files in its [data] section", origin)
+    return case
+
+
+def parse_setting(words: str) -> tuple[str, Any]:
+    """The key and value of ``section.key=value``. What is not a TOML value is taken as text."""
+    key, equals, value = (part.strip() for part in words.partition("="))
+    if not equals or not value:
+        raise InputError(f"a setting is written section.key=value, not {words!r}")
+    names_files = key.lower() in FILE_KEYS and not value.startswith(("[", '"', "'"))
+    with suppress(tomllib.TOMLDecodeError, RecursionError):
+        parsed = tomllib.loads(f"value = {value}")["value"]
+        if not (names_files and (key.lower()[:6] != "model." or "#" in value)):
+            return key, value if isinstance(parsed, datetime.date | datetime.time) else parsed
+    listed = value.startswith("[") and value.endswith("]")
+    return key, [word.strip(" \"'") for word in value[1:-1].split(",")] if listed else value
+
+
+def input_files(case: Case) -> list[Path]:
+    """Every file that the case names."""
+    values = (value if isinstance(value, list) else [value] for _, value in case.items())
+    return [item for items in values for item in items if isinstance(item, Path)]
+
+
+def to_toml(case: Case) -> str:
+    """Every setting of a resolved case, with files by their absolute paths."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, list):
+            return [plain(item) for item in value]
+        if isinstance(value, Path):
+            return os.fsencode(value.absolute()).decode(errors="replace")
+        return "auto" if value is None else value
+
+    sections: dict[str, Any] = {name: {} for name, _ in case}
+    for dotted, value in case.items():
+        if value is not None or dotted not in FILE_KEYS or dotted.startswith("model."):
+            name, key = dotted.split(".")
+            sections[name][key] = plain(value)
+    return tomli_w.dumps({"format_version": FORMAT_VERSION, "resolved": True} | sections)
+
+
+def _validated(
+    values: dict[str, Any], file_of: Callable[[str], Path | None] = lambda _: None, text: str = ""
+) -> Case:
+    """The case of ``section.key`` values. ``file_of`` says which keys stand in ``text``."""
     sections: dict[str, dict[str, Any]] = {}
     for dotted, value in values.items():
-        if value is not None and not (isinstance(value, str) and value.lower() == "auto"):
+        if not _is_auto(value):
             name, key = dotted.split(".")
             sections.setdefault(name, {})[key] = value
     try:
@@ -61,44 +122,51 @@ def load_case(source: Source | None, settings: Settings | None = None, base: str
         error = failure.errors()[0]
         key = ".".join(map(str, error["loc"][:2]))
         cause = error["msg"].removeprefix("Value error, ").removeprefix("Input ")
-        cause = f"{key} = {values[key]!r}: {cause}" if key in values else f"[{key}]: {cause}"
-        raise InputError(cause, None if key in given else origin, _line_of(key, text)) from None
+        if error["type"] == "path_type":
+            cause = "should be a file's name, in quotes"
+        if error["type"] == "string_pattern_mismatch":
+            cause = "should be 'exponential', 'identity' or 'module:name'"
+        if key == "data.error" and error["type"] == "less_than":
+            cause += "; it is a fraction, so 3 % is 0.03"
+        what = f"{key} = {_shown(values[key])}" if key in values else f"[{key}]"
+        raise InputError(f"{what}: {cause}", file_of(key), _line_of(key, text)) from None
 
 
-def parse_setting(words: str) -> tuple[str, Any]:
-    """The key and value of ``section.key=value``. What is not a TOML value is taken as text."""
-    key, equals, value = (part.strip() for part in words.partition("="))
-    if not equals or not value:
-        raise InputError(f"a setting is written section.key=value, not {words!r}")
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_shown, value[:5]))}{', ...' * (len(value) > 5)}]"
+    if isinstance(value, str | Path):
+        return reprlib.repr(str(value))
+    return str(value).lower() if isinstance(value, bool) else str(value)[:80]
+
+
+def _is_auto(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and value.strip().lower() == "auto")
+
+
+def _outdated(values: dict[str, Any], given: dict[str, Any]) -> list[str]:
+    """The keys of a resolved case that hold an automatic choice which ``given`` may overturn."""
     try:
-        return key, tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
-        listed = value.startswith("[") and value.endswith("]")
-        return key, [word.strip() for word in value[1:-1].split(",")] if listed else value
-
-
-def to_toml(case: Case) -> str:
-    """Every setting, with files by their absolute paths."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, list):
-            return [plain(item) for item in value]
-        return (
-            str(value.absolute()) if isinstance(value, Path) else "auto" if value is None else value
-        )
-
-    sections: dict[str, Any] = {name: {} for name, _ in case}
-    for dotted, value in case.items():
-        if value is not None or dotted not in FILE_KEYS or dotted.startswith("model."):
-            name, key = dotted.split(".")
-            sections[name][key] = plain(value)
-    return tomli_w.dumps({"format_version": FORMAT_VERSION} | sections)
+        case = _validated(values)
+    except InputError:
+        return []  # reported later with its line, unless ``given`` mends it
+    blank = Case()
+    chosen = {
+        key: None for key, value in blank.resolved().items() if (key, value) not in blank.items()
+    }
+    automatic = dict(case.with_values(chosen).resolved().items())
+    outdated = [key for key, value in case.items() if key in chosen and value == automatic[key]]
+    if any(key.startswith(_SIZE) and value != values.get(key) for key, value in given.items()):
+        outdated.append("forward.solver")
+    return outdated
 
 
 def _is_case(path: Path) -> bool:
     if path.suffix.lower() == ".toml":
         return True
-    return path.is_file() and path.stat().st_size < 2**16 and bool(_SECTION.search(read_text(path)))
+    with suppress(OSError, ValueError):  # the survey's reader says what is wrong with the name
+        return path.stat().st_size < 2**16 and bool(_SECTION.search(read_text(path)))
+    return False
 
 
 def _flatten(text: str, path: Path | None) -> dict[str, Any]:
@@ -109,14 +177,16 @@ def _flatten(text: str, path: Path | None) -> dict[str, Any]:
         raise _syntax_error(str(error), text, path) from None
     tables = _lower_case(tables, text, path)
     version = tables.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if version != FORMAT_VERSION or isinstance(version, bool):
         cause = f"format_version is {version!r}, and this release reads up to {FORMAT_VERSION}"
         raise InputError(cause, path, _line_of("format_version", text))
-    values = {}
+    values = {"resolved": True} if tables.pop("resolved", False) is True else {}
     for name, table in tables.items():
         entries = _lower_case(table, text, path) if isinstance(table, dict) else {"": table}
         for key, value in entries.items():
             dotted = f"{name}.{key}".rstrip(".")
+            if isinstance(value, datetime.time):  # TOML's reading of a bare 01:30:00
+                value = str(value)
             values[_known(dotted, path, _line_of(dotted, text))] = value
     return values
 
@@ -145,10 +215,17 @@ def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
     def anchor(value: Any, may_be_number: bool) -> Any:
         if isinstance(value, list | tuple):
             return [anchor(item, may_be_number) for item in value]
-        if isinstance(value, str) and may_be_number and re.fullmatch(r"[-+\d.eE]+", value):
+        if (
+            isinstance(value, str)
+            and may_be_number
+            and re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", value)
+        ):
             return value
-        named = isinstance(value, str | PathLike) and value != "auto"
-        return folder / Path(value).expanduser() if named else value
+        if _is_auto(value) or not isinstance(value, str | os.PathLike):
+            return value
+        with suppress(RuntimeError, ValueError):  # a name such as ~backup.csv is no user's home
+            value = Path(value).expanduser()
+        return folder / value
 
     return {
         key: anchor(value, key.startswith("model.")) if key in FILE_KEYS else value

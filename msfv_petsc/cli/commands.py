@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 from mpi4py import MPI
 
 import msfv_petsc
-from msfv_petsc.case.file import load_case, parse_setting
+from msfv_petsc.case.file import input_files, load_case, parse_setting
 from msfv_petsc.errors import InputError
 from msfv_petsc.formats import write_survey
 from msfv_petsc.parallel.collective import on_root
@@ -30,11 +31,18 @@ def invert(options: Namespace, comm: MPI.Comm) -> None:
 def forward(options: Namespace, comm: MPI.Comm) -> None:
     from msfv_petsc.run.converting import check_survey_output
 
-    on_root(comm, lambda: check_survey_output(options.output, [*options.input, options.model]))
+    settings = _settings(options)
+
+    def check_output() -> None:
+        named = input_files(load_case(options.input, settings))
+        check_survey_output(options.output, [*options.input, *named, options.model])
+
+    on_root(comm, check_output)
     earth = options.model or options.resistivity
-    predicted = msfv_petsc.forward(options.input, earth, _settings(options), quiet=False)
+    predicted = msfv_petsc.forward(options.input, earth, settings, quiet=options.quiet)
     on_root(comm, lambda: write_survey(options.output, predicted))
-    _say(comm, f"Wrote {options.output}.")
+    if not options.quiet:
+        _say(comm, f"Wrote {options.output}.")
 
 
 def info(options: Namespace, comm: MPI.Comm) -> None:
@@ -68,16 +76,15 @@ def example(options: Namespace, comm: MPI.Comm) -> None:
     ):
         raise InputError("--mesh and --model come together, and only with the salt example")
     about = write_example(options.name, options.folder, comm, options.mesh, options.model)
-    case, run = options.folder / "case.toml", options.folder / "run"
-    _say(
-        comm,
-        about,
-        f"Next: mpiexec -n 2 msfv invert {shlex.quote(str(case))} -o {shlex.quote(str(run))}",
-    )
+    program = sys.argv[0] if Path(sys.argv[0]).name == "msfv" else "msfv"
+    words = [program, "invert", options.folder / "case.toml", "-o", options.folder / "run"]
+    _say(comm, about, f"Next: mpiexec -n 2 {shlex.join(map(str, words))}")
 
 
 def appraise(options: Namespace, comm: MPI.Comm) -> None:
-    result = msfv_petsc.appraise(options.folder, options.rank)
+    result = msfv_petsc.appraise(
+        options.folder, options.rank, conductivity_map=options.conductivity_map
+    )
     _say(comm, result.appraisal["statement"], f"Report: {result.path.with_name('report.html')}")
 
 

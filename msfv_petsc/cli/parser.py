@@ -1,6 +1,7 @@
 """The commands and their options."""
 
 import argparse
+import difflib
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -10,7 +11,10 @@ from msfv_petsc.errors import InputError
 SHORTCUTS: dict[str, tuple[str, dict[str, Any]]] = {
     "--method": (
         "forward.method",
-        {"choices": ["adaptive", "fixed", "fine"], "help": "the forward model"},
+        {
+            "choices": ["adaptive", "fixed", "fine"],
+            "help": "the forward model; by default adaptive, but fine for `forward`",
+        },
     ),
     "--error": (
         "data.error",
@@ -71,6 +75,15 @@ def make_parser(speaks: bool) -> argparse.ArgumentParser:
         def error(self, message: str) -> NoReturn:
             raise InputError(f"{message}; see `{self.prog} --help`")
 
+        def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+            options, unknown = super().parse_known_args(args, namespace)
+            if unknown:
+                flag = unknown[0].partition("=")[0]
+                near = difflib.get_close_matches(flag, self._option_string_actions, n=1, cutoff=0.7)
+                hint = f"did you mean {near[0]}?" if near else "PETSc's options follow `--`"
+                self.error(f"unexpected {unknown[0]!r}" + f" ({hint})" * flag.startswith("-"))
+            return options, unknown
+
         def print_help(self, file: Any = None) -> None:
             if speaks:
                 super().print_help(file)
@@ -119,6 +132,7 @@ def make_parser(speaks: bool) -> argparse.ArgumentParser:
     sub.add_argument(
         "-o", "--output", required=True, type=Path, metavar="OUT", help="a .csv, .ohm or .obs file"
     )
+    sub.add_argument("-q", "--quiet", action="store_true", help="print only errors")
 
     sub = command(
         "info", "say what was read and assumed, and what a run would take", reads_case=True
@@ -150,6 +164,11 @@ def make_parser(speaks: bool) -> argparse.ArgumentParser:
     sub = command("appraise", "add coverage, resolution and uncertainty to a finished run")
     sub.add_argument("folder", type=Path, metavar="DIR")
     sub.add_argument("--rank", type=int, metavar="N", help="the number of eigenpairs")
+    sub.add_argument(
+        "--conductivity-map",
+        metavar="MODULE:NAME",
+        help="the run's own conductivity map, if it has one; it is imported only when named here",
+    )
 
     sub = command("report", "draw a run's report.html again")
     sub.add_argument("folder", type=Path, metavar="DIR")

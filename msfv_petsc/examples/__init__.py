@@ -19,5 +19,6 @@ def write_example(
         example = salt(grid, on_root(comm, lambda: read_model(model, grid)))
     else:
         example = {"demo": demo, "block": block, "salt": salt}[name]()
-    write(example, folder, comm)
-    return example.about
+    if write(example, folder, comm):
+        return example.about
+    return f"{example.about}\n{folder} holds this example already, and is left as it is."

@@ -1,8 +1,11 @@
 """Simulating an example's data and writing its files."""
 
+import tempfile
 import textwrap
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tomli_w
@@ -12,51 +15,64 @@ from msfv_petsc.case.settings import FORMAT_VERSION
 from msfv_petsc.errors import InputError
 from msfv_petsc.examples.cases import Example
 from msfv_petsc.formats import write_survey
-from msfv_petsc.formats.text import write_text
+from msfv_petsc.formats.text import read_text, write_text
 from msfv_petsc.formats.ubc_mesh import write_mesh, write_model
 from msfv_petsc.parallel.collective import on_root
 from msfv_petsc.run.predicting import forward
+from msfv_petsc.survey.survey import Survey
 
-_FILES = ("case.toml", "survey.csv", "mesh.msh", "true.con", "start.con")
-_MARK = "# Written by `msfv example`.\n"
+CASE, SURVEY, MESH, TRUE, START = "case.toml", "survey.csv", "mesh.msh", "true.con", "start.con"
 
 
-def write(example: Example, folder: Path, comm: MPI.Comm) -> None:
-    """Collective."""
-    case, survey, mesh, true, start = (folder / name for name in _FILES)
-    sections = {"data": {"files": [survey.name]}, "grid": {"mesh": mesh.name}}
+def write(example: Example, folder: Path, comm: MPI.Comm) -> bool:
+    """Write the example, replacing no file. False if the folder has it already. Collective."""
+    with ExitStack() as stack:
+        drafts = on_root(comm, lambda: Path(stack.enter_context(tempfile.TemporaryDirectory())))
+        if on_root(comm, lambda: _write_inputs(example, drafts, folder)):
+            return False
+        exact = forward(drafts / CASE, drafts / TRUE, {"grid.mesh": drafts / MESH}, comm=comm)
+        on_root(comm, lambda: write_survey(folder / SURVEY, _measured(example, exact)))
+    return True
+
+
+def _write_inputs(example: Example, drafts: Path, folder: Path) -> bool:
+    """Give the folder all files but the survey, and say whether it has that already."""
+    write_text(drafts / CASE, [_case_text(example)])
+    write_mesh(drafts / MESH, example.grid)
+    write_model(drafts / TRUE, example.conductivity)
+    if example.start is not None:
+        write_model(drafts / START, example.start)
+    texts = {draft.name: read_text(draft) for draft in sorted(drafts.iterdir())}
+    write_survey(drafts / SURVEY, example.survey)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot be made: {error.strerror}", folder) from error
+
+    present = [name for name in texts if (folder / name).exists()]
+    foreign = [name for name in present if read_text(folder / name) != texts[name]]
+    if (folder / SURVEY).exists() and CASE not in present:
+        foreign.append(SURVEY)
+    if foreign:
+        cause = "exists, and is not this example's as written; choose another folder"
+        raise InputError(cause, folder / foreign[0])
+    for name in texts.keys() - present:
+        write_text(folder / name, [texts[name]])
+    return (folder / SURVEY).exists()
+
+
+def _case_text(example: Example) -> str:
+    sections: dict[str, dict[str, Any]] = {"data": {"files": [SURVEY]}, "grid": {"mesh": MESH}}
     sections |= {name: dict(keys) for name, keys in example.settings.items()}
     if not example.on_its_mesh:
         del sections["grid"]
     if example.start is not None:
-        sections["model"]["start"] = start.name
+        sections["model"]["start"] = START
     comment = textwrap.fill(example.about, 98, initial_indent="# ", subsequent_indent="# ")
-    text = f"{_MARK}{comment}\n{tomli_w.dumps({'format_version': FORMAT_VERSION} | sections)}"
+    return f"{comment}\n{tomli_w.dumps({'format_version': FORMAT_VERSION} | sections)}"
 
-    def write_inputs() -> None:
-        taken = [folder / name for name in _FILES if (folder / name).exists()]
-        if taken and not (case.is_file() and case.read_bytes() == text.encode()):
-            raise InputError(
-                "exists, and is not this example's as written; choose another folder", taken[0]
-            )
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot be made: {error.strerror}", folder) from error
-        write_text(case, [text])
-        write_mesh(mesh, example.grid)
-        write_model(true, example.conductivity)
-        if example.start is not None:
-            write_model(start, example.start)
-        write_survey(survey, example.survey)
 
-    def add_noise() -> None:
-        noise, deviation = example.spread(exact.resistance)
-        noisy = exact.resistance + noise * np.random.default_rng(2017).standard_normal(
-            len(deviation)
-        )
-        write_survey(survey, replace(exact, resistance=noisy, deviation=deviation))
-
-    on_root(comm, write_inputs)
-    exact = forward(case, true, {"grid.mesh": mesh}, comm=comm)
-    on_root(comm, add_noise)
+def _measured(example: Example, exact: Survey) -> Survey:
+    noise, deviation = example.spread(exact.resistance)
+    noise = noise * np.random.default_rng(2017).standard_normal(len(deviation))
+    return replace(exact, resistance=exact.resistance + noise, deviation=deviation)

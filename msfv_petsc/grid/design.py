@@ -32,6 +32,10 @@ AXIS_LIMIT = 1_000_000
 """More cells than this along one axis are refused before any node is made."""
 
 
+class GridTooLarge(InputError):
+    """A cell size so small that not even the grid's axes are made."""
+
+
 @dataclass(frozen=True, eq=False)
 class Volume:
     """The surveyed volume between its ``(x, y, z)`` corners, and the electrode spacing in it."""
@@ -104,9 +108,9 @@ def _grid(
     counts = [axis.cell_count for axis in (x, y, z)]
     if max(counts) > AXIS_LIMIT:
         cells = counts[0] * counts[1] * counts[2]
-        raise InputError(
-            f"a cell size of {width:.3g} m makes about {cells:.1e} cells, which need "
-            f"{8e-9 * cells:.1e} GB of memory for the model alone; raise the cell size "
+        raise GridTooLarge(
+            f"a cell size of {width:.3g} m makes over {cells:.0e} cells, which need "
+            f"{8e-9 * cells:.0e} GB of memory for the model alone; raise the cell size "
             f"(half the electrode spacing is {volume.spacing / 2:.3g} m)"
         )
     corners = np.vstack([ground.electrodes, volume.low, volume.high])

@@ -28,9 +28,14 @@ def ground_fractions(grid: TensorGrid, surface: Surface, electrodes: Floats) -> 
     fractions /= len(samples) ** 2
     fractions[fractions < SLIVER] = 0
     fractions[fractions > 1 - SLIVER] = 1
-    carrying = _highest_electrodes(grid, electrodes) > bottoms + 1e-6 * thicknesses
-    fractions[carrying & (fractions == 0)] = SLIVER
-    return fractions
+    return with_footholds(fractions, grid, electrodes)
+
+
+def with_footholds(fractions: Floats, grid: TensorGrid, electrodes: Floats) -> Floats:
+    """The fractions, with a sliver of ground in air cells that hold or carry an electrode."""
+    floors = (grid.z[:-1] + 1e-6 * np.diff(grid.z))[:, None, None]
+    carrying = _highest_electrodes(grid, electrodes) > floors
+    return np.where(carrying & (fractions == 0), SLIVER, fractions)
 
 
 def _highest_electrodes(grid: TensorGrid, electrodes: Floats) -> Floats:

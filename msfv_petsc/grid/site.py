@@ -16,6 +16,9 @@ from msfv_petsc.grid.terrain import Level, Surface
 from msfv_petsc.grid.turn import fit_frame
 from msfv_petsc.survey.survey import Survey
 
+LONGEST = 1e7
+"""Metres. No length or height that a user sets is beyond the size of the Earth."""
+
 
 @dataclass(frozen=True, eq=False)
 class Site:
@@ -107,8 +110,9 @@ def lay_out(
     """
     _check(survey, topography, ground_level)
     for name, length in ("cell size", cell_size), ("depth", depth):
-        if length is not None and not 0 < length < np.inf:
-            raise InputError(f"the {name} must be a positive number of metres, not {length}")
+        if length is not None and not 0 < length <= LONGEST:
+            cause = f"the {name} must be a positive number of metres up to {LONGEST:g}"
+            raise InputError(f"{cause}, not {length}")
     frame = fit_frame(survey.electrodes) if turn and mesh is None else Frame()
     mesh_top = None if mesh is None else float(mesh.z[-1])
     if mesh is not None and not survey.draped and topography is None:
@@ -120,6 +124,8 @@ def lay_out(
     if mesh is None:
         grid, note = design_grid(ground, volume, survey.quadrupoles, cell_size)
         notes.append(note)
+        if cell_size and cell_size > 1.3 * volume.spacing:
+            notes.append("Warning: cells wider than the electrode spacing cannot fit short arrays.")
     else:
         grid, electrodes = mesh, _inside(mesh, electrodes)
         depths = np.minimum(depths, mesh.z[-1] - electrodes[:, 2])
@@ -151,8 +157,9 @@ def _check(survey: Survey, topography: Floats | None, ground_level: float | None
     unplaced = np.flatnonzero(~np.isfinite(survey.electrodes).all(axis=1))
     if len(unplaced):
         raise InputError(f"{name_electrode(survey.electrodes, unplaced[0])} has no finite position")
-    if ground_level is not None and not np.isfinite(ground_level):
-        raise InputError(f"the ground level must be a number of metres, not {ground_level}")
+    if ground_level is not None and not abs(ground_level) <= LONGEST:
+        cause = f"the ground level must be a number of metres within {LONGEST:g} of 0"
+        raise InputError(f"{cause}, not {ground_level}")
     if topography is not None:
         shaped = np.ndim(topography) == 2 and np.shape(topography)[1] == 3 and len(topography)
         if not (shaped and np.isfinite(topography).all()):

@@ -24,12 +24,20 @@ from msfv_petsc.run.opening import running
 LEAST_RANK = 100
 
 
-def appraise(folder: FilePath, rank: int | None = None, *, comm: MPI.Comm | None = None) -> Result:
+def appraise(
+    folder: FilePath,
+    rank: int | None = None,
+    *,
+    conductivity_map: str | None = None,
+    comm: MPI.Comm | None = None,
+) -> Result:
     """Add resolution, uncertainty and coverage to a run's result, model and report. Collective.
 
     Args:
         rank: the least number of eigenpairs. By default it is as many as the inversion made
             Hessian products, and at least 100, so that the two take about as long.
+        conductivity_map: the run's own ``module:name``, if it has one. A result may come from
+            anybody, so the module is imported only when it is named here too.
     """
     started = time.monotonic()
     with running(comm) as comm:
@@ -38,6 +46,10 @@ def appraise(folder: FilePath, rank: int | None = None, *, comm: MPI.Comm | None
             result = on_root(comm, lambda: read_result(path))
             if rank is None:
                 rank = max(LEAST_RANK, int(sum(row["cg_iterations"] for row in result.history)))
+            own_map = load_case(None, base=result.case).model.conductivity_map
+            if ":" in own_map and own_map != conductivity_map:
+                cause = f"needs Python code; if you trust it, give --conductivity-map {own_map}"
+                raise InputError(cause, result.path)
             _check(comm, result, rank)
             _appraise(comm, result, rank, started)
             on_root(comm, lambda: write_outputs(result.path.parent))

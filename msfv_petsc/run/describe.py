@@ -6,10 +6,13 @@ import numpy as np
 from mpi4py import MPI
 
 from msfv_petsc.case.settings import Case
+from msfv_petsc.grid.design import GridTooLarge
 from msfv_petsc.parallel.collective import on_root
 from msfv_petsc.run.memory import GB, Machine, shortage
 from msfv_petsc.run.models import cuts_of
 from msfv_petsc.run.plan import Plan, make_plan
+
+_OF_THE_GRID = ("cells", "grid", "blocks", "fine_solver", "estimated_memory_mb")
 
 
 def facts(plan: Plan) -> dict[str, Any]:
@@ -35,15 +38,9 @@ def facts(plan: Plan) -> dict[str, Any]:
 def sentences(plan: Plan) -> list[str]:
     known = facts(plan)
     grid, blocks = (" x ".join(map(str, known[key])) for key in ("grid", "blocks"))
-    lines = [
-        f"Survey: {known['format']}, {known['electrodes']:,} electrodes, "
-        f"{known['readings_used']:,} of {known['readings']:,} readings used.",
-        *(f"Left out, {reason}: {count:,}." for reason, count in known["left_out"].items()),
-        *(f"Kept, {kind}: {count:,}." for kind, count in known["kept"].items()),
-        *plan.notes,
-    ]
     return [
-        *lines,
+        *_on_the_survey(known),
+        *plan.notes,
         f"Grid: {grid} = {known['cells']:,} cells in {blocks} blocks; "
         f"{plan.case.forward.boundary} boundary.",
         f"Method: {known['method']}, with the {known['fine_solver']} fine solver; "
@@ -52,15 +49,30 @@ def sentences(plan: Plan) -> list[str]:
 
 
 def preview(comm: MPI.Comm, case: Case) -> tuple[dict[str, Any], list[str]]:
-    """The facts and sentences of a run that is not made. What would stop it is a warning here."""
+    """The facts and sentences of a run that is not made. Too large a grid is only a warning."""
     machine = Machine.of(comm, case)
 
     def look() -> tuple[dict[str, Any], list[str]]:
-        plan = make_plan(case, machine, inverting=None)
-        cause = shortage(plan.memory, machine, plan.site.grid.shape, plan.case)
+        try:
+            plan = make_plan(case, machine, inverting=None)
+            known, notes, lines = facts(plan), plan.notes, sentences(plan)
+            cause = shortage(plan.memory, machine, plan.site.grid.shape, plan.case)
+        except GridTooLarge as error:
+            usual = case.with_values({"grid.cell_size": None, "grid.depth": None})
+            plan = make_plan(usual, machine, inverting=None)
+            known = facts(plan) | dict.fromkeys(_OF_THE_GRID)
+            notes = (*plan.survey.notes, *plan.selection.notes)
+            lines, cause = [*_on_the_survey(known), *notes], str(error)
         warnings = [f"Warning: {cause}."] if cause else []
-        return facts(plan) | {"notes": [*plan.notes], "warnings": warnings}, sentences(
-            plan
-        ) + warnings
+        return known | {"notes": list(notes), "warnings": warnings}, lines + warnings
 
     return on_root(comm, look)
+
+
+def _on_the_survey(known: dict[str, Any]) -> list[str]:
+    return [
+        f"Survey: {known['format']}, {known['electrodes']:,} electrodes, "
+        f"{known['readings_used']:,} of {known['readings']:,} readings used.",
+        *(f"Left out, {reason}: {count:,}." for reason, count in known["left_out"].items()),
+        *(f"Kept, {kind}: {count:,}." for kind, count in known["kept"].items()),
+    ]

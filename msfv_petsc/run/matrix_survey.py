@@ -1,5 +1,7 @@
 """A case that brings its own source and receiver matrices in place of a survey file."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -10,6 +12,8 @@ from msfv_petsc.errors import InputError
 from msfv_petsc.formats.matrices import read_matrix
 from msfv_petsc.grid.tensor import TensorGrid
 from msfv_petsc.survey.survey import Survey
+
+MOST_READINGS = 50_000_000
 
 
 def read_matrices(data: Data, mesh: TensorGrid | None) -> tuple[Survey, Acquisition]:
@@ -27,6 +31,9 @@ def read_matrices(data: Data, mesh: TensorGrid | None) -> tuple[Survey, Acquisit
                 f"has {matrix.shape[0]} rows; the mesh has {mesh.node_count} nodes", path
             )
     shape = receivers.shape[1], sources.shape[1]
+    if shape[0] * shape[1] > MOST_READINGS:
+        cause = f"its {shape[0]:,} receivers with {shape[1]:,} sources make more readings"
+        raise InputError(f"{cause} than the limit of {MOST_READINGS:,}", data.receivers)
     values = None
     if data.values:
         if (table := read_matrix(data.values)).shape != shape:
@@ -36,7 +43,9 @@ def read_matrices(data: Data, mesh: TensorGrid | None) -> tuple[Survey, Acquisit
         values = table.toarray().ravel()
     a, b = (np.tile(_centroids(mesh, sign * sources), (shape[0], 1)) for sign in (1, -1))
     m, n = (np.repeat(_centroids(mesh, sign * receivers), shape[1], axis=0) for sign in (1, -1))
-    return Survey.from_positions(a, b, m, n, values), Acquisition.from_matrices(sources, receivers)
+    survey = Survey.from_positions(a, b, m, n, values)
+    survey = replace(survey, files=((str(data.values or data.sources), len(a)),))
+    return survey, Acquisition.from_matrices(sources, receivers)
 
 
 def _centroids(mesh: TensorGrid, matrix: sparse.coo_matrix) -> Floats:

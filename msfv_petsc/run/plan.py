@@ -1,11 +1,13 @@
 """All that is settled about a run before anything large is allocated."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from msfv_petsc.arrays import Floats
+from msfv_petsc.case.file import input_files
 from msfv_petsc.case.settings import Case
 from msfv_petsc.diffusion.acquisition import Acquisition, is_slab
 from msfv_petsc.errors import InputError
@@ -13,6 +15,7 @@ from msfv_petsc.formats import read_survey
 from msfv_petsc.formats.topography import read_topography
 from msfv_petsc.formats.ubc_mesh import read_mesh
 from msfv_petsc.grid.site import Site, lay_out
+from msfv_petsc.grid.tensor import TensorGrid
 from msfv_petsc.run.matrix_survey import read_matrices
 from msfv_petsc.run.memory import Machine, Size, choose_solver, estimate
 from msfv_petsc.survey.halfspace import WEAK_SIGNAL, halfspace_resistance
@@ -58,6 +61,28 @@ class Plan:
         return rows
 
 
+def place_survey(
+    case: Case, survey: Survey, mesh: TensorGrid | None, terrain: Floats | None = None
+) -> Site:
+    """Lay a survey out as the case says. ``terrain`` serves if the case gives no ground."""
+    grid, level = case.grid, case.grid.ground_level
+    if grid.topography:
+        terrain = read_topography(grid.topography)
+    elif level is not None:
+        terrain = None
+    elif case.data.sources and mesh and terrain is None:
+        level = float(mesh.z[-1])
+    return lay_out(
+        survey,
+        mesh=mesh,
+        topography=terrain,
+        ground_level=level,
+        cell_size=grid.cell_size,
+        depth=grid.depth,
+        turn=grid.turn,
+    )
+
+
 def make_plan(
     case: Case,
     machine: Machine,
@@ -66,31 +91,19 @@ def make_plan(
 ) -> Plan:
     """Read the case's files. ``place`` puts the survey on a grid in place of the case's settings.
 
-    With ``inverting`` None, the plan is an inversion's if the survey has values.
+    With ``inverting`` None, the plan is an inversion's, but the survey need not have values.
     """
     data = case.data
+    if inverting is not False:
+        _check_named_files(case)
     mesh = read_mesh(case.grid.mesh) if case.grid.mesh else None
     if data.sources:
         survey, matrices = read_matrices(data, mesh)
     elif data.files:
         survey, matrices = read_survey(data.files, data.electrodes), None
     else:
-        raise InputError("the case names no survey: set files in its [data] section")
-    if place:
-        site = place(survey)
-    else:
-        level = case.grid.ground_level
-        if matrices and mesh and level is None and not case.grid.topography:
-            level = float(mesh.z[-1])
-        site = lay_out(
-            survey,
-            mesh=mesh,
-            topography=read_topography(case.grid.topography) if case.grid.topography else None,
-            ground_level=level,
-            cell_size=case.grid.cell_size,
-            depth=case.grid.depth,
-            turn=case.grid.turn,
-        )
+        raise InputError("no survey file was given")
+    site = place(survey) if place else place_survey(case, survey, mesh)
 
     slab = is_slab(site.grid)
     case = case.resolved(slab)
@@ -103,9 +116,9 @@ def make_plan(
     selection = modelled = select_readings(
         survey, site.depths, shared_electrodes=data.shared_electrodes, need_values=False
     )
-    if inverting is None:
-        inverting = bool(np.isfinite(selection.observed).any())
-    if inverting:
+    valueless = inverting is None and not np.isfinite(selection.observed).any()
+    inverting = inverting is not False
+    if inverting and not valueless:
         selection = select_readings(
             survey,
             site.depths,
@@ -122,6 +135,8 @@ def make_plan(
     solver, remarks = choose_solver(case, size, machine)
     case = case.with_values({"forward.solver": solver})
     notes = [*survey.notes, *site.notes, *selection.notes, *remarks]
+    if valueless:
+        notes.append("The survey has no measured values: it can be predicted, but not inverted.")
     if slab:
         notes.append(
             "The mesh is one cell thick: the earth is 2D, and electrodes are lines of 1 A/m."
@@ -133,3 +148,10 @@ def make_plan(
         )
     memory = estimate(case, size, machine.ranks, inverting)
     return Plan(case, survey, site, selection, modelled.used, matrices, memory, tuple(notes))
+
+
+def _check_named_files(case: Case) -> None:
+    """Some files are read only once the grid is shared out; a wrong name need not wait for that."""
+    for path in input_files(case):
+        if not os.path.exists(path):  # noqa: PTH110  unlike Path.exists, it never raises
+            raise InputError("no such file", path)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from msfv_petsc.arrays import Floats
 from msfv_petsc.diffusion.acquisition import Acquisition
+from msfv_petsc.errors import InputError
 from msfv_petsc.grid.site import Site, lay_out
 from msfv_petsc.output.result import Result
 from msfv_petsc.run.plan import Plan
@@ -56,15 +57,21 @@ def acquisition(result: Result) -> Acquisition:
 def place_on(result: Result, survey: Survey) -> Site:
     """Put any survey on a result's grid. The run's own electrodes keep their exact places."""
     grid, heights = result.grid, result.state["ground_heights"]
-    turned = replace(survey, electrodes=result.frame.to_grid(survey.electrodes), terrain=None)
     ground: dict[str, Any] = {"ground_level": float(grid.z[-1])}
     if heights.size:
-        ground = {
-            "topography": np.stack([*np.meshgrid(grid.x, grid.y), heights], -1).reshape(-1, 3)
-        }
+        nodes = np.stack([*np.meshgrid(grid.x, grid.y), heights], axis=-1)
+        ground = {"topography": nodes.reshape(-1, 3)}
+    # A table written from a survey without heights has 0 for all of them.
+    draped = survey.draped or not survey.electrodes[:, 2].any()
+    electrodes = result.frame.to_grid(survey.electrodes)
     ours, theirs = _common(survey.electrodes, result.survey.electrodes)
-    turned.electrodes[ours] = result.electrodes[theirs]
-    site = lay_out(turned, mesh=grid, **ground)
+    electrodes[ours] = result.electrodes[theirs]
+    try:
+        turned = replace(survey, electrodes=electrodes, terrain=None, draped=draped)
+        site = lay_out(turned, mesh=grid, **ground)
+    except InputError as error:
+        where = " (in the coordinates of its turned grid)" if result.frame.angle else ""
+        raise InputError(f"cannot take this survey: {error}{where}", result.path) from None
     site.electrodes[ours], site.depths[ours] = result.electrodes[theirs], result.depths[theirs]
     x, y, z = result.state["centre"].tolist()
     notes = (f"The grid and the ground are those of {result.path}.",)
