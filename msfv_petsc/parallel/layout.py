@@ -40,6 +40,8 @@ class Route(Owner):
 
     def _unit(self, rows: Floats) -> MPI.Datatype:
         width = rows.shape[1]
+        if width == 1:  # PETSc cannot add a contiguous type of one element
+            return MPI.DOUBLE
         if width not in self._units:
             self._units[width] = MPI.DOUBLE.Create_contiguous(width).Commit()
             self._owned.insert(0, self._units[width])  # outlives the forest, which refers to it
