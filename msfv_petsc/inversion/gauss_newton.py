@@ -63,7 +63,7 @@ class GaussNewton:
             with transparent():
                 ksp.solve(gradient, step)
             if ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.DIVERGED_NANORINF:
-                raise RunError(f"the Gauss-Newton step failed: {failure_of(ksp)}")
+                raise RunError(f"the Gauss-Newton step met a NaN or infinity: {failure_of(ksp)}")
             return -np.array(step.array_r)
 
     def _search(

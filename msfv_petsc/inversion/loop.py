@@ -61,6 +61,10 @@ class Inversion:
                 history[-1].pop(closing, None)
             state.data = objective.at(state.m).data
             yield self._review(state)
+        elif state.stop_cause is None and len(history) > self.schedule.max_iterations:
+            # The limit has been lowered: end here, with the fine misfit if that is still unknown.
+            state.stop_cause = ITERATION_LIMIT
+            yield state if "fine_chi2" in history[-1] else self._review(state)
         while state.stop_cause is None:
             self._step(state)
             yield self._review(state)
