@@ -177,7 +177,7 @@ def _flatten(text: str, path: Path | None) -> dict[str, Any]:
         raise _syntax_error(str(error), text, path) from None
     tables = _lower_case(tables, text, path)
     version = tables.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION or isinstance(version, bool):
+    if str(version) not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
         cause = f"format_version is {version!r}, and this release reads up to {FORMAT_VERSION}"
         raise InputError(cause, path, _line_of("format_version", text))
     values = {"resolved": True} if tables.pop("resolved", False) is True else {}
@@ -251,6 +251,7 @@ def _syntax_error(message: str, text: str, path: Path | None) -> InputError:
     lines = text.rstrip("\n").split("\n")
     number = min(int(place[1]), len(lines)) if place else len(lines)
     hints = {
+        r"^\s*```": "remove the lines of backticks",
         r"[\u201c\u201d\u2018\u2019]": "use straight quotes",
         r"\\": "write paths with / or in single quotes",
         r"=\s*-?\d+,\d": "use a decimal point",

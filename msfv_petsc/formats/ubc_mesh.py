@@ -4,7 +4,7 @@ from itertools import groupby
 
 import numpy as np
 
-from msfv_petsc.arrays import Floats
+from msfv_petsc.arrays import Floats, Mask
 from msfv_petsc.errors import InputError
 from msfv_petsc.formats.lines import Lines
 from msfv_petsc.formats.numbers import NumberParser, batches, number_fields, quoted
@@ -68,6 +68,11 @@ def read_model(path: FilePath, grid: TensorGrid) -> Floats:
         raise InputError("every cell of the model is marked as air", path)
     values[air] = AIR
     return np.ascontiguousarray(values.reshape(ny, nx, nz).transpose(2, 0, 1)[::-1])
+
+
+def is_air(conductivity: Floats) -> Mask:
+    """Which cells of a model that was read are air."""
+    return conductivity < 1.01 * AIR
 
 
 def write_model(path: FilePath, conductivity: Floats) -> None:

@@ -52,3 +52,10 @@ class Steps:
             depths=np.where(heights < tops, site.depths, 0.0),
             notes=(*(n for n in site.notes if not n.startswith("Electrodes moved")), note),
         )
+
+
+def filled(values: Floats, air: Mask) -> Floats:
+    """``[z, y, x]`` values, with the air above each column taking that of its highest ground."""
+    layers = np.arange(len(air))[:, None, None]
+    highest = np.where(air, 0, layers).max(axis=0)
+    return np.take_along_axis(values, np.minimum(layers, highest), axis=0)

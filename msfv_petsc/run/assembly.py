@@ -9,7 +9,8 @@ from scipy import sparse
 from msfv_petsc.arrays import Floats
 from msfv_petsc.errors import InputError
 from msfv_petsc.fine.model import Sample
-from msfv_petsc.formats.ubc_mesh import read_model
+from msfv_petsc.formats.ubc_mesh import is_air, read_model
+from msfv_petsc.grid.steps import filled
 from msfv_petsc.inversion.loop import Control, Inversion, State
 from msfv_petsc.inversion.misfit import Misfit
 from msfv_petsc.inversion.objective import Objective
@@ -76,7 +77,12 @@ def read_cells(models: Models, setting: float | Path | None) -> Floats | None:
     if not isinstance(setting, Path):
         return None if setting is None else models.from_conductivity(1 / setting)
     partition, whole = models.partition, []
-    on_root(partition.comm, lambda: whole.append(read_model(setting, partition.grid)))
+
+    def read() -> None:
+        model = read_model(setting, partition.grid)
+        whole.append(filled(model, is_air(model)))  # a cell that is air there may be cut here
+
+    on_root(partition.comm, read)
     return models.from_conductivity(partition.scatter(whole[0] if whole else None))
 
 

@@ -5,10 +5,11 @@ import fcntl
 import json
 import sys
 import tempfile
+import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from mpi4py import MPI
 
@@ -29,6 +30,13 @@ def holding(comm: MPI.Comm, folder: Path) -> Iterator[None]:
     with ExitStack() as stack:
         on_root(comm, lambda: _lock(folder, stack))
         yield
+
+
+def check_inputs_apart(folder: Path, inputs: list[Path]) -> None:
+    """Refuse an input that has the place of one of the run's own files."""
+    own = {(folder / name).resolve() for name in _DRAWN}
+    if lost := [path for path in inputs if path.resolve() in own]:
+        raise InputError("would be replaced by the run's own file; choose another folder", lost[0])
 
 
 def checkpoint_in(folder: Path, resume: bool, overwrite: bool) -> Result | None:
@@ -69,9 +77,18 @@ def _lock(folder: Path, stack: ExitStack) -> None:
         cause = "it is a file" if error.errno == errno.EEXIST else error.strerror
         raise InputError(f"cannot be used as the output folder: {cause}", folder) from error
     try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise InputError("is in use by another run", folder) from None
+        if not _acquire(lock):
+            raise InputError("is in use by another run", folder)
     except OSError as error:  # Lustre, for one, may be mounted without locks.
         warning = f"Warning: {folder} cannot be locked ({error.strerror}); let no other run use it."
         print(warning, file=sys.stderr)
+
+
+def _acquire(lock: IO[str]) -> bool:
+    """Try for two seconds, since a launcher may return before the ranks it killed are gone."""
+    for _ in range(40):
+        with suppress(BlockingIOError):
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return True
+        time.sleep(0.05)
+    return False

@@ -6,7 +6,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from msfv_petsc import interrupts
-from msfv_petsc.case.file import Settings, Source, load_case
+from msfv_petsc.case.file import Settings, Source, input_files, load_case
 from msfv_petsc.errors import Stopped
 from msfv_petsc.formats.text import FilePath
 from msfv_petsc.output.result import Result, read_result
@@ -15,7 +15,7 @@ from msfv_petsc.parallel.collective import on_root
 from msfv_petsc.parallel.log import stage
 from msfv_petsc.run import describe, summary
 from msfv_petsc.run.fingerprint import check_same, fingerprint
-from msfv_petsc.run.folder import checkpoint_in, holding
+from msfv_petsc.run.folder import check_inputs_apart, checkpoint_in, holding
 from msfv_petsc.run.ledger import Ledger
 from msfv_petsc.run.models import Models
 from msfv_petsc.run.opening import running, share_plan
@@ -55,6 +55,7 @@ def invert(
             plan = share_plan(comm, case, inverting=True)
             inputs = on_root(comm, lambda: fingerprint(plan))
         with holding(comm, folder):
+            on_root(comm, lambda: check_inputs_apart(folder, input_files(case)))
             stored = on_root(comm, lambda: checkpoint_in(folder, resume, overwrite))
             if stored:
                 check_same(plan, inputs, stored)

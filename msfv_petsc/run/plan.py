@@ -1,7 +1,7 @@
 """All that is settled about a run before anything large is allocated."""
 
-import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -153,5 +153,6 @@ def make_plan(
 def _check_named_files(case: Case) -> None:
     """Some files are read only once the grid is shared out; a wrong name need not wait for that."""
     for path in input_files(case):
-        if not os.path.exists(path):  # noqa: PTH110  unlike Path.exists, it never raises
-            raise InputError("no such file", path)
+        with suppress(OSError, ValueError):  # the file's reader explains these
+            if not path.exists():
+                raise InputError("no such file", path)

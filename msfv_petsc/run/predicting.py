@@ -12,7 +12,7 @@ from msfv_petsc.case.file import Settings, Source, load_case
 from msfv_petsc.case.settings import Case
 from msfv_petsc.errors import InputError
 from msfv_petsc.formats.text import FilePath
-from msfv_petsc.formats.ubc_mesh import AIR, read_mesh, read_model
+from msfv_petsc.formats.ubc_mesh import is_air, read_mesh, read_model
 from msfv_petsc.grid.fractions import with_footholds
 from msfv_petsc.grid.site import Site
 from msfv_petsc.grid.steps import Steps
@@ -113,7 +113,7 @@ class _UbcModel(_Uniform):
 
     def reference(self, models: Models) -> Floats:
         own = models.partition.scatter(self.conductivity)
-        return np.where(_is_air(own), models.from_conductivity(own), super().reference(models))
+        return np.where(is_air(own), models.from_conductivity(own), super().reference(models))
 
 
 @dataclass
@@ -160,7 +160,7 @@ def _ubc_model(comm: MPI.Comm, case: Case, path: Path) -> _UbcModel:
             raise InputError(cause, path)
         mesh = read_mesh(case.grid.mesh)
         conductivity = read_model(path, mesh)
-        if not (air := _is_air(conductivity))[-1].any():
+        if not (air := is_air(conductivity))[-1].any():
             return place_survey(case, survey, mesh)
         steps = Steps.under(mesh, air)
         heights = survey.electrodes[:, 2]
@@ -169,7 +169,7 @@ def _ubc_model(comm: MPI.Comm, case: Case, path: Path) -> _UbcModel:
         return steps.settle(place_survey(case, survey, mesh), heights)
 
     plan = share_plan(comm, case, False, place)
-    has_air = comm.bcast(conductivity is not None and bool(_is_air(conductivity[-1]).any()))
+    has_air = comm.bcast(conductivity is not None and bool(is_air(conductivity[-1]).any()))
     return _UbcModel(plan, None, conductivity, has_air)
 
 
@@ -185,7 +185,3 @@ def _stored_model(comm: MPI.Comm, case: Case, result: Result, settings: Settings
     case = load_case(None, own | afresh | dict(settings), base=result.case)
     plan = share_plan(comm, case, False, lambda survey: place_on(result, survey))
     return _StoredModel(plan, None, result)
-
-
-def _is_air(conductivity: Floats) -> np.ndarray:
-    return conductivity < 1.01 * AIR
