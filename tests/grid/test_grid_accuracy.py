@@ -1,8 +1,12 @@
-"""What the automatic grid achieves with the grid factor, against analytic answers."""
+"""What the product achieves on its automatic grid, against analytic answers."""
+
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
-from grid_reference import halfspace, predict, readings, solve, two_layers
+from grid_analytic import halfspace, readings, two_layers
 from grid_surveys import (
     along_lines,
     boreholes,
@@ -16,23 +20,40 @@ from grid_surveys import (
 )
 from scipy.spatial.distance import cdist
 
-from msfv_petsc.grid.site import lay_out
+from msfv_petsc import Problem, write_survey
+
+
+@contextmanager
+def problem_of(survey, topography=None, cell_size=None):
+    with tempfile.TemporaryDirectory() as folder:
+        path, terrain = Path(folder, "survey.csv"), Path(folder, "terrain.txt")
+        write_survey(path, survey)
+        settings = {"forward.method": "fine", "grid.cell_size": cell_size}
+        if topography is not None:
+            np.savetxt(terrain, topography)
+            settings["grid.topography"] = terrain
+        with Problem.from_survey(path, settings) as problem:
+            yield problem
+
+
+def predict(problem, interface=0.0, lower_resistivity=1.0):
+    """Readings over 1 ohm-m ground, with another resistivity below the depth ``interface``."""
+    resistivity = np.where(problem.grid.centres[0] > -interface, 1.0, lower_resistivity)
+    return problem.fine.predict(problem.take(-np.log(resistivity)[:, None, None])).data
 
 
 def layer_errors(arrays, depths, count=10, cell_size=None):
     """The worst relative error for each interface depth, at contrasts of 10 both ways."""
     line = lattice(count)
     quadrupoles = [reading for array in arrays for reading in array(range(count))]
-    site = lay_out(survey_of(line, quadrupoles), cell_size=cell_size)
-    factor = readings(halfspace(line), quadrupoles) / readings(solve(site, 1.0), quadrupoles)
+    with problem_of(survey_of(line, quadrupoles), cell_size=cell_size) as problem:
 
-    def error(depth, lower):
-        depth = -site.grid.z[np.argmin(abs(site.grid.z + depth))]
-        layers = np.where(site.grid.centres[0] > -depth, 1, 1 / lower)[:, None, None]
-        found = factor * readings(solve(site, layers), quadrupoles)
-        return abs(found / readings(two_layers(line, depth, lower), quadrupoles) - 1).max()
+        def error(depth, lower):
+            depth = -problem.grid.z[np.argmin(abs(problem.grid.z + depth))]
+            exact = readings(two_layers(line, depth, lower), quadrupoles)
+            return abs(predict(problem, depth, lower) / exact - 1).max()
 
-    return np.array([max(error(depth, 0.1), error(depth, 10)) for depth in depths])
+        return np.array([max(error(depth, 0.1), error(depth, 10)) for depth in depths])
 
 
 def slope_errors(dip, azimuth, nx=8, ny=5, by_topography=False):
@@ -42,10 +63,9 @@ def slope_errors(dip, azimuth, nx=8, ny=5, by_topography=False):
     for points in electrodes, corners:
         points[:, 2] = points @ gradient
     quadrupoles = along_lines(wenner, nx, ny) + along_lines(dipole_dipole, nx, ny)
-    site = lay_out(
-        survey_of(electrodes, quadrupoles), topography=corners if by_topography else None
-    )
-    return abs(predict(site, quadrupoles) / readings(halfspace(electrodes), quadrupoles) - 1)
+    survey = survey_of(electrodes, quadrupoles)
+    with problem_of(survey, corners if by_topography else None) as problem:
+        return abs(predict(problem) / readings(halfspace(electrodes), quadrupoles) - 1)
 
 
 def test_two_layers_match_the_image_series():
@@ -79,8 +99,8 @@ def test_boreholes_under_a_slope_match_their_images():
     quadrupoles = across + dipole_dipole(range(4)) + dipole_dipole(range(4, 8))
     images = holes - 2 * np.outer(holes @ normal, normal)
     exact = (1 / (cdist(holes, holes) + np.eye(8)) + 1 / cdist(holes, images)) / (4 * np.pi)
-    site = lay_out(survey_of(holes, quadrupoles), topography=corners)
-    np.testing.assert_allclose(predict(site, quadrupoles), readings(exact, quadrupoles), rtol=0.03)
+    with problem_of(survey_of(holes, quadrupoles), corners) as problem:
+        np.testing.assert_allclose(predict(problem), readings(exact, quadrupoles), rtol=0.03)
 
 
 def test_turned_utm_layout_predicts_the_same():
@@ -88,8 +108,6 @@ def test_turned_utm_layout_predicts_the_same():
     plain = np.vstack([lattice(5), lattice(3) + np.array([0, 2, 0])])
     predictions = []
     for electrodes in plain, turned(plain, 100, (3e5, 5.4e6, 0)):
-        survey = survey_of(electrodes)
-        site = lay_out(survey)
-        layers = np.where(site.grid.centres[0] > -1, 1, 0.1)[:, None, None]
-        predictions.append(predict(site, survey.quadrupoles, layers))
+        with problem_of(survey_of(electrodes)) as problem:
+            predictions.append(predict(problem, 1, 10))
     np.testing.assert_allclose(*predictions, rtol=1e-7)
