@@ -74,10 +74,10 @@ def parse_setting(words: str) -> tuple[str, Any]:
     key, equals, value = (part.strip() for part in words.partition("="))
     if not equals or not value:
         raise InputError(f"a setting is written section.key=value, not {words!r}")
-    names_files = key.lower() in FILE_KEYS and not value.startswith(("[", '"', "'"))
-    with suppress(tomllib.TOMLDecodeError, RecursionError):
-        parsed = tomllib.loads(f"value = {value}")["value"]
-        if not (names_files and (key.lower()[:6] != "model." or "#" in value)):
+    bare_name = key.lower() in FILE_KEYS and not value.startswith(("[", '"', "'"))
+    if not bare_name:  # in a file's name, TOML would find numbers, dates and comments
+        with suppress(tomllib.TOMLDecodeError, RecursionError):
+            parsed = tomllib.loads(f"value = {value}")["value"]
             return key, value if isinstance(parsed, datetime.date | datetime.time) else parsed
     listed = value.startswith("[") and value.endswith("]")
     return key, [word.strip(" \"'") for word in value[1:-1].split(",")] if listed else value
@@ -150,10 +150,8 @@ def _outdated(values: dict[str, Any], given: dict[str, Any]) -> list[str]:
         case = _validated(values)
     except InputError:
         return []  # reported later with its line, unless ``given`` mends it
-    blank = Case()
-    chosen = {
-        key: None for key, value in blank.resolved().items() if (key, value) not in blank.items()
-    }
+    defaults = dict(Case().items())
+    chosen = {key: None for key, value in Case().resolved().items() if value != defaults[key]}
     automatic = dict(case.with_values(chosen).resolved().items())
     outdated = [key for key, value in case.items() if key in chosen and value == automatic[key]]
     if any(key.startswith(_SIZE) and value != values.get(key) for key, value in given.items()):
