@@ -213,12 +213,9 @@ def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
     def anchor(value: Any, may_be_number: bool) -> Any:
         if isinstance(value, list | tuple):
             return [anchor(item, may_be_number) for item in value]
-        if (
-            isinstance(value, str)
-            and may_be_number
-            and re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", value)
-        ):
-            return value
+        if isinstance(value, str) and may_be_number:
+            with suppress(ValueError):
+                return float(value)
         if _is_auto(value) or not isinstance(value, str | os.PathLike):
             return value
         with suppress(RuntimeError, ValueError):  # a name such as ~backup.csv is no user's home

@@ -171,6 +171,7 @@ def test_a_failed_check_exits_with_1(survey, monkeypatch):
         ("info survey.csv --set error=0.1", "the nearest is data.error"),
         ("info survey.csv --set grid.depth", "section.key=value"),
         ("info survey.csv --set grid.depth=1,5", "valid number"),
+        ("info survey.csv --set model.start=-5", "greater than 0"),
         ("info survey.csv --set model.start=1,5", "1,5: no such file"),
         ("info survey.csv --set model.conductivity_map=log", "'module:name'"),
         ("info survey.csv --mesh ~nobody-at-all.msh", "no such file"),
