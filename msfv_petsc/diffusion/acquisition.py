@@ -88,11 +88,10 @@ class Acquisition:
         """The transpose of ``read``."""
         return np.asarray(self.readings.T @ data).reshape(-1, self.sources.shape[1])
 
-    def cells(self, grid: TensorGrid) -> Ints:
-        """``(n, 3)`` cells, as z, y and x, at whose corners sources and receivers lie."""
+    def nodes(self, grid: TensorGrid) -> Ints:
+        """``(n, 3)`` nodes, as z, y and x, on which sources and receivers lie."""
         nodes = np.union1d(self.sources.indices, self.receivers.indices)
-        places = np.transpose(np.unravel_index(nodes, np.add(grid.shape, 1)))
-        return np.asarray(np.minimum(places, np.subtract(grid.shape, 1)))
+        return np.transpose(np.unravel_index(nodes, np.add(grid.shape, 1)))
 
 
 def is_slab(grid: TensorGrid) -> bool:

@@ -25,7 +25,7 @@ class FineSolver(Protocol):
 
 @dataclass(frozen=True)
 class Sample:
-    """Fine data, with the sources' fields on some nodes of the patch, ``(nodes, sources)``."""
+    """Fine data, with fields on some nodes of the patch, ``(nodes, columns)``."""
 
     data: Floats
     fields: Floats
@@ -48,18 +48,26 @@ class FineModel:
         return FinePrediction(self.diffusion, self.solver.inverse(conductivity), slope)
 
     @logged("FineSample")
-    def sample(self, m: Floats, nodes: Ints | None = None, rough: bool = False) -> Sample:
-        """Solve a batch of sources at a time, and keep their fields on ``nodes`` alone."""
+    def sample(
+        self, m: Floats, nodes: Ints | None = None, rough: bool = False, receivers: bool = False
+    ) -> Sample:
+        """Solve for a batch of sources at a time, and keep their fields on ``nodes`` alone.
+
+        With ``receivers``, the receivers' fields follow the sources'.
+        """
         self.evaluations += 1
         diffusion = self.diffusion
         solve = self.solver.inverse(diffusion.conductivity(m)[0], rough)
         nodes = np.arange(0) if nodes is None else nodes
-        count = diffusion.sources.shape[1]
+        loads = diffusion.sources
+        if receivers:
+            loads = sparse.hstack([loads, diffusion.receivers], format="csr")
+        count = loads.shape[1]
         table, kept = np.empty((diffusion.receivers.shape[1], count)), np.empty((len(nodes), count))
         for batch in batches(count):
-            fields = solve(diffusion.sources[:, batch].toarray())
+            fields = solve(loads[:, batch].toarray())
             table[:, batch], kept[:, batch] = diffusion.receivers.T @ fields, fields[nodes]
-        return Sample(diffusion.read(table), kept)
+        return Sample(diffusion.read(table[:, : diffusion.sources.shape[1]]), kept)
 
 
 class FinePrediction:

@@ -24,14 +24,36 @@ def cut(shape: Triple, size: Triple) -> Cuts:
     return z.round().astype(int), y.round().astype(int), x.round().astype(int)
 
 
-def share_out(cuts: Cuts, ranks: int, busy_cells: Ints) -> Cuts:
+def dodge(cuts: Cuts, nodes: Ints) -> Cuts:
+    """Move inner cuts by one node where that halves how many of the ``(n, 3)`` nodes lie on them.
+
+    An electrode inside a block has an exact bubble; one on a cut needs many traces.
+    """
+    moved = [axis.copy() for axis in cuts]
+    for axis, at in zip(moved, nodes.T, strict=True):
+        crowd = np.bincount(at, minlength=axis[-1] + 1)
+        for i in range(1, len(axis) - 1):
+            beside = [
+                n for n in (axis[i] - 1, axis[i] + 1) if axis[i - 1] + 1 < n < axis[i + 1] - 1
+            ]
+            best = min(
+                beside,
+                key=lambda n: (crowd[n], abs(2 * n - axis[i - 1] - axis[i + 1])),
+                default=axis[i],
+            )
+            if 2 * crowd[best] < crowd[axis[i]]:
+                axis[i] = best
+    return moved[0], moved[1], moved[2]
+
+
+def share_out(cuts: Cuts, ranks: int, busy_nodes: Ints) -> Cuts:
     """Along each axis, the blocks at which the ranks' boxes begin and end.
 
-    The boxes even out a cost that doubles in a block with any of the ``(n, 3)`` busy cells, those
+    The boxes even out a cost that doubles in a block with any of the ``(n, 3)`` busy nodes, those
     with electrodes, since their blocks have more columns. No array spans all blocks.
     """
     widths = [np.diff(axis).astype(float) for axis in cuts]
-    places = [np.searchsorted(cuts[a], busy_cells[:, a], side="right") - 1 for a in range(3)]
+    places = [np.searchsorted(cuts[a][1:-1], busy_nodes[:, a], side="right") for a in range(3)]
     busy = np.unique(np.transpose(places), axis=0).T
     extra = widths[0][busy[0]] * widths[1][busy[1]] * widths[2][busy[2]]
     cells = prod(axis[-1] for axis in cuts)

@@ -24,9 +24,9 @@ class Partition(Owner):
         blocks: along each axis, the range of this rank's blocks.
     """
 
-    def __init__(self, comm: MPI.Comm, grid: TensorGrid, cuts: Cuts, busy_cells: Ints) -> None:
+    def __init__(self, comm: MPI.Comm, grid: TensorGrid, cuts: Cuts, busy_nodes: Ints) -> None:
         super().__init__()
-        self._splits = share_out(cuts, comm.size, busy_cells)
+        self._splits = share_out(cuts, comm.size, busy_nodes)
         self.comm, self.grid, self.cuts = self.own(comm.Dup()), grid, cuts
         self.ranks = tuple(len(split) - 1 for split in self._splits)
         self.place = tuple(map(int, np.unravel_index(comm.rank, self.ranks)))

@@ -50,6 +50,7 @@ def appraise(objective: Objective, m: Floats, rank: int) -> Appraisal:
     full_rank = min(np.count_nonzero(weights), comm.allreduce(int(regulariser.active.sum())))
     with PriorCovariance(regulariser, objective.alpha) as prior:
         values, vectors = _eigenpairs(objective, m, prior, min(rank, full_rank), rank >= full_rank)
+        values, vectors = values[:full_rank], vectors[:full_rank]
         filters = values / (1 + values)
         resolution, explained, hessian = np.zeros((3, len(m)))
         for value, share, vector in zip(values, filters, vectors, strict=True):

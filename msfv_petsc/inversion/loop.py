@@ -9,7 +9,7 @@ import numpy as np
 from msfv_petsc.arrays import Floats
 from msfv_petsc.inversion.objective import Objective
 from msfv_petsc.inversion.optimiser import Optimiser
-from msfv_petsc.inversion.schedule import ITERATION_LIMIT, Row, Schedule
+from msfv_petsc.inversion.schedule import FITTED, ITERATION_LIMIT, Row, Schedule
 from msfv_petsc.parallel import collective
 from msfv_petsc.protocol import Surrogate
 
@@ -53,7 +53,9 @@ class Inversion:
         if not history:
             objective.reweight(state.m)
             objective.alpha = self.schedule.first_alpha(objective, state.m)
-            self._record(state, {"step": 0, "change": 0, "damping": 0, "cg_iterations": 0})
+            self._record(
+                state, {"step": 0, "change": 0, "damping": 0, "cg_iterations": 0, "gain": 0}
+            )
             yield self._review(state)
         elif state.stop_cause == ITERATION_LIMIT and len(history) <= self.schedule.max_iterations:
             # The limit has been raised: go on as if it had never been met.
@@ -117,7 +119,12 @@ class Inversion:
         rough = state.stop_cause is None
         sample = surrogate.sample(state.m, rough)
         if refreshes:
+            # A stall on traces that hid part of the misfit is no stall of the true problem.
+            hidden = 1 - misfit.score(reduced) / max(misfit.score(sample.data), 1e-12)
+            row["gain"] = max(row["gain"], hidden)
             state.stop_cause = schedule.stop_cause(state.history, misfit.score(sample.data))
+        elif state.stop_cause == FITTED and not schedule.reached(misfit.score(sample.data)):
+            state.stop_cause = "only the reduced model fits the data"
         if rough and state.stop_cause:
             sample = surrogate.sample(state.m)
         state.data = sample.data

@@ -4,6 +4,7 @@ Each is a function of the history alone, so a resumed run decides as an uninterr
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,8 +22,9 @@ SETTLED = 0.08
 """A run goes on while a step changes the model by more than this share of its whole update."""
 
 STALL = 0.02
-"""Two iterations in a row that lower the misfit by less than this share end the run."""
+"""Two iterations in a row that lower alpha, and the misfit by less than this share end the run."""
 
+FITTED = "the data are fitted within their errors"
 ITERATION_LIMIT = "the iteration limit was reached"
 
 
@@ -57,9 +59,8 @@ class Schedule:
         """Aim at the target; less boldly after a shortened step, which says little about alpha."""
         if self.alpha is not None:
             return self.alpha
-        # Once the model has settled the misfit goes about as alpha^0.6. Until then it lags behind.
-        power = np.interp(last["change"], [0, 0.2], [1.7, 1])
-        factor = np.clip((0.95 * self.target / max(score, 1e-12)) ** power, 0.15, 3)
+        # Near the target the misfit goes as alpha to a power between 0.5 and 1.5.
+        factor = np.clip(0.95 * self.target / max(score, 1e-12), 0.15, 3)
         return float(last["alpha"] * factor ** last["damping"])
 
     def reached(self, score: float) -> bool:
@@ -70,20 +71,24 @@ class Schedule:
         iteration = len(history) - 1
         settled = score > WINDOW[0] * self.target and history[-1]["change"] < SETTLED
         if self.alpha is None and self.reached(score) and (settled or iteration == 0):
-            return "the data are fitted within their errors"
+            return FITTED
         if iteration >= self.max_iterations:
             return ITERATION_LIMIT
         if iteration and history[-1]["step"] == 0:
             return "no step lowers the objective"
-        stalled = iteration > 2 and all(row["gain"] < STALL for row in history[-2:])
+        stalled = iteration > 2 and all(
+            row["gain"] < STALL and row["alpha"] < earlier["alpha"]
+            for earlier, row in pairwise(history[-3:])
+        )
         if self.alpha is None and stalled and not self.reached(score):
             return "the misfit stopped improving"
         return None
 
     def is_stale(self, history: list[Row], distance: float, score: float) -> bool:
-        """Whether the gap, taken to grow with distance as it last did, has become too wide."""
+        """Whether the gap, projected from the last one measured, has become too wide."""
         measured = [row for row in history if row.get("distance") and "gap" in row]
         if not measured:
             return distance > self.reach
-        expected = measured[-1]["gap"] * distance / measured[-1]["distance"]
+        further = distance / measured[-1]["distance"]
+        expected = measured[-1]["gap"] * max(further, further**2)
         return bool(expected > self.gap * np.sqrt(max(score, self.target)))

@@ -39,15 +39,18 @@ class Recipe:
     def may_be_dependent(self) -> bool:
         return bool(self.families & {"skeleton", "local"})
 
-    def patterns(self, skeleton: Skeleton, fields: Floats, loads: Modes) -> Patterns:
-        """The patterns for reference ``fields`` ``(skeleton nodes, sources)``. Collective."""
+    def patterns(self, skeleton: Skeleton, fields: Floats, sources: int, loads: Modes) -> Patterns:
+        """The patterns for reference ``fields`` on the skeleton's nodes. Collective.
+
+        The paper's families use the first ``sources`` columns alone.
+        """
         modes, everywhere = {}, {}
         if "lagrange" in self.families:
             modes |= vertex_modes(skeleton)
         if "face_edge" in self.families:
             modes |= face_edge_modes(skeleton, fields, self.tolerance, self.polynomials)
         if "local" in self.families:
-            modes |= local_modes(skeleton, fields, self.local_count)
+            modes |= local_modes(skeleton, fields[:, :sources], self.local_count)
         if "skeleton" in self.families:
-            everywhere = global_modes(skeleton, fields, self.skeleton_count)
+            everywhere = global_modes(skeleton, fields[:, :sources], self.skeleton_count)
         return Patterns(modes, everywhere, loads if "source" in self.families else {})

@@ -15,7 +15,7 @@ from msfv_petsc.parallel.shell import Action, shell_matrix
 class BasisOperators(Owner):
     """The basis at one model, and its derivatives there. All calls are collective.
 
-    The matrices are shells with ``mult`` and ``multTranspose``, and are destroyed with this object.
+    The matrices are shells with ``mult`` and ``multTranspose``. They end with this object.
     Vectors of nodes and cells are laid out as the global vectors of the partition's DMDAs.
 
     Attributes:
@@ -24,7 +24,7 @@ class BasisOperators(Owner):
 
     def __init__(self, diffusion: Diffusion, traces: Traces, m: Floats) -> None:
         super().__init__()
-        self._nodes, self._reduced = diffusion.partition.nodes, traces.layout
+        self._nodes, self._reduced = diffusion.partition.nodes, self.own(traces).layout
         self._stencils = diffusion.block_stencils
         conductivity, self._slope = diffusion.conductivity(m)
         self._basis = basis = Basis(traces, self._stencils(conductivity))

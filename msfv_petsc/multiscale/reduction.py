@@ -1,7 +1,7 @@
 """A reduced model with its error control: built from fine fields, and refreshed from new ones."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ from msfv_petsc.multiscale.condensed import CondensedModel
 from msfv_petsc.multiscale.dependence import independent_part
 from msfv_petsc.multiscale.families import Recipe
 from msfv_petsc.multiscale.galerkin import FixedModel, GalerkinModel
+from msfv_petsc.multiscale.operators import BasisOperators
 from msfv_petsc.multiscale.probes import probes_of, source_loads
 from msfv_petsc.multiscale.skeleton import Skeleton
 from msfv_petsc.multiscale.traces import Patterns, Traces
@@ -60,8 +61,15 @@ class Reduction(Owner):
         )
 
     def sample(self, m: Floats, rough: bool = False) -> Sample:
-        """Solve the fine problem, and keep what a basis needs of it."""
-        return self.fine.sample(m, self.skeleton.nodes, rough)
+        """Solve the fine problem, and keep what a basis needs of it.
+
+        The Jacobian is only as good as the receivers' fields, so those shape the traces too. Very
+        many receivers are left out: they lie so close that the sources' traces serve them.
+        """
+        diffusion = self.diffusion
+        few = diffusion.keeps_receiver_fields and diffusion.receivers is not diffusion.sources
+        receivers = few and "face_edge" in self.recipe.families
+        return self.fine.sample(m, self.skeleton.nodes, rough, receivers)
 
     @logged("TracesBuild")
     def build(self, m: Floats, sample: Sample | None = None) -> None:
@@ -69,9 +77,8 @@ class Reduction(Owner):
         if sample is None and self.recipe.needs_fields:
             sample = self.sample(m)
         loads = {} if self.form == "fast" else source_loads(self.skeleton, *self._probes)
-        patterns = self.recipe.patterns(
-            self.skeleton, sample.fields if sample else np.empty(0), loads
-        )
+        fields, sources = sample.fields if sample else np.empty((0, 0)), self.diffusion.sources
+        patterns = self.recipe.patterns(self.skeleton, fields, sources.shape[1], loads)
         self._adopt(m, patterns)
         self.nominal_size = self.traces.layout.size
         if self.recipe.may_be_dependent:
@@ -84,6 +91,13 @@ class Reduction(Owner):
         reduced = self.model.predict(m)
         self.correction = sample.data - reduced.data
         return Corrected(sample.data, reduced.jacobian, reduced.jacobian_transpose)
+
+    def operators(self, m: Floats) -> BasisOperators:
+        """``S(m)``, bubbles included, with its derivatives. The caller destroys them."""
+        patterns = self.traces.patterns
+        if self.form == "fast":
+            patterns = replace(patterns, loads=source_loads(self.skeleton, *self._probes))
+        return BasisOperators(self.diffusion, Traces(self.skeleton, patterns), m)
 
     def pieces(self) -> dict[int, Floats]:
         """This rank's patterns, under keys that do not depend on the ranks."""

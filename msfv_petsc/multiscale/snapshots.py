@@ -75,7 +75,6 @@ def _right_singular_vectors(skeleton: Skeleton, fields: Floats, count: int) -> F
         matrix.getDenseArray()[:] = mine
         matrix.assemble()
         right, left = map(scratch.own, matrix.createVecs())
-        right.array_w[:] = tie_break(0, sources)[slice(*right.getOwnershipRange())]
 
         svd = scratch.own(SLEPc.SVD().create(comm))
         svd.setOptionsPrefix("skeleton_")
@@ -83,9 +82,6 @@ def _right_singular_vectors(skeleton: Skeleton, fields: Floats, count: int) -> F
         svd.setType(SLEPc.SVD.Type.TRLANCZOS)
         svd.setDimensions(count, min(sources, 2 * count + 30))
         svd.setTolerances(NEGLIGIBLE)
-        svd.setInitialSpaces([right]) if hasattr(svd, "setInitialSpaces") else svd.setInitialSpace(
-            [right]
-        )
         svd.setFromOptions()
         svd.solve()
         if svd.getConverged() < count:

@@ -152,6 +152,8 @@ class KspSolver(Owner):
                 if first:
                     self.ksp.setFromOptions()
                 self.ksp.setUp()
+            if first:
+                self.ksp.viewFromOptions("-ksp_view")  # a solve through the factor would not
 
     def _team_copy(self, matrix: PETSc.Mat) -> PETSc.Mat | None:
         size, rows = self.layout.size, self._rows

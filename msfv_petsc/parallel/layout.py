@@ -141,4 +141,7 @@ class Layout(Owner):
         count = len(self.owned)
         room = np.minimum(room, [count, self.size - count]).astype(PETSc.IntType)
         nonzeros = (room[:, 0].copy(), room[:, 1].copy()) if count else 0
-        return PETSc.Mat().createAIJ(((count, self.size),) * 2, nnz=nonzeros, comm=self.comm)
+        matrix = PETSc.Mat().createAIJ(((count, self.size),) * 2, nnz=nonzeros, comm=self.comm)
+        # A rank with no rows would otherwise differ in this option, and assembly would hang.
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
+        return matrix

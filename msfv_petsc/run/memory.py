@@ -16,7 +16,7 @@ from msfv_petsc.parallel.ksp import Teams, has
 
 GB = 1e9
 
-LARGEST_COPY = 1 * GB
+LARGEST_COPY = 1.5 * GB
 """A factor up to this size is copied to several ranks, which then solve with no messages."""
 
 
@@ -68,21 +68,30 @@ def direct_teams(size: Size, ranks: int) -> Teams:
 def choose_solver(case: Case, size: Size, machine: Machine) -> tuple[str, list[str]]:
     """The fine solver, with remarks for the user. Size decides, and memory if it is short."""
     solver, remarks = case.forward.solver, []
-    supernodal = has("mumps") or has("cholmod")
     if solver is None and PETSc.Options().hasName("fine_pc_type"):
         solver = "direct" if PETSc.Options()["fine_pc_type"] in ("lu", "cholesky") else "amg"
     if solver is None:
-        # A fine inversion solves hundreds of times with each factor, a reduced one once.
-        largest = 2e4 if not supernodal else 2e6 if case.forward.method == "fine" else 8e4
         direct = case.with_values({"forward.solver": "direct"})
         fits = estimate(direct, size, machine.ranks, inverting=True) < machine.memory
-        solver = "direct" if size.nodes <= largest and fits else "two_level"
+        solver = "direct" if fits and _direct_is_quicker(case, size) else "two_level"
     if not has("mumps"):
-        instead = "CHOLMOD" if supernodal else "PETSc's own Cholesky"
+        instead = "CHOLMOD" if has("cholmod") else "PETSc's own Cholesky"
         remarks.append(f"This PETSc has no MUMPS, so factorisations use {instead} on single ranks.")
     if solver == "amg" and not has("hypre"):
         remarks.append("This PETSc has no hypre, so algebraic multigrid is PETSc's GAMG.")
     return solver, remarks
+
+
+def _direct_is_quicker(case: Case, size: Size) -> bool:
+    """By timings on two cores. The ranks play no part, so that the model does not depend on them."""
+    if not (has("mumps") or has("cholmod")):
+        return size.nodes <= 20_000
+    if case.forward.method == "fine":  # hundreds of solves share each factor
+        return size.nodes <= 2_000_000
+    fill = size.factor / (8 * size.nodes)
+    direct = size.nodes * fill * (2.3e-10 * fill + 1e-10 * size.sources)
+    two_level = 0.3 + size.nodes * (3e-6 + 2e-7 * size.sources)
+    return size.factor <= LARGEST_COPY and direct < two_level
 
 
 def estimate(case: Case, size: Size, ranks: int, inverting: bool) -> float:

@@ -16,7 +16,7 @@ from msfv_petsc.diffusion.problem import Diffusion
 from msfv_petsc.errors import InputError
 from msfv_petsc.fine.model import FineModel, FineSolver
 from msfv_petsc.fine.solvers import AssembledSolver, BlockCgSolver
-from msfv_petsc.grid.blocks import Cuts, cut
+from msfv_petsc.grid.blocks import Cuts, cut, dodge
 from msfv_petsc.grid.partition import Partition
 from msfv_petsc.grid.site import Site
 from msfv_petsc.grid.tensor import TensorGrid
@@ -45,9 +45,10 @@ class Models(Owner):
         super().__init__()
         compile_once(comm)
         self.case = case
-        self.partition = self.own(
-            Partition(comm, grid, cuts_of(case, grid), acquisition.cells(grid))
-        )
+        cuts, electrodes = cuts_of(case, grid), acquisition.nodes(grid)
+        if case.multiscale.outer_faces == "open":
+            cuts = dodge(cuts, electrodes)
+        self.partition = self.own(Partition(comm, grid, cuts, electrodes))
         self.diffusion = Diffusion(
             self.partition,
             acquisition,

@@ -114,7 +114,7 @@ class Problem(Owner):
 
     def operators(self, m: Floats) -> BasisOperators:
         """``S(m)``, ``Y`` and ``X`` of the basis from ``reduce``. The caller destroys them."""
-        return BasisOperators(self._models.diffusion, self._reduction().traces, m)
+        return self._reduction().operators(m)
 
     def invert(
         self,

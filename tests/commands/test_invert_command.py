@@ -188,7 +188,6 @@ def test_lines_get_a_grid_on_which_they_can_be_fitted(tmp_path, rows):
     assert result.chi2 < 1 and min(result.grid.shape) > 5
 
 
-@pytest.mark.xfail(reason="the traces know nothing of receivers that lie on cut planes")
 def test_short_lines_reach_the_target_with_no_options(tmp_path):
     points = lines(5, 3) * [1, 2, 1]
     msfv("invert", save(tmp_path / "s.csv", points, measured(points)), "-o", tmp_path)

@@ -1,0 +1,84 @@
+"""Every model, operator and inversion on one to four real ranks."""
+
+import os
+import pickle
+import sys
+from functools import cache
+from pathlib import Path
+
+import measure
+import pytest
+import small
+from small import BASES, ROUGH, START, error
+
+RANKS = (1, 2, 3, 4)
+each_boundary = pytest.mark.parametrize("boundary", measure.BOUNDARIES)
+
+
+@pytest.fixture(scope="module")
+def on(mpiexec, tmp_path_factory):
+    @cache
+    def measured(ranks):
+        path = tmp_path_factory.mktemp("ranks") / "figures.pickle"
+        tests = os.pathsep.join([str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH", "")])
+        command = sys.executable, measure.__file__, path
+        try:
+            done = mpiexec(ranks, *command, env={"PYTHONPATH": tests}, timeout=120)
+        except AssertionError as late:
+            return str(late)
+        return done.stderr if done.returncode else pickle.loads(path.read_bytes())
+
+    def figures(ranks):
+        assert isinstance(found := measured(ranks), dict), found
+        return found
+
+    return figures
+
+
+@each_boundary
+@pytest.mark.parametrize("name", ["direct", "two_level", "amg", "block_cg", "every node"])
+def test_matches_an_independent_solver(on, name, boundary):
+    for ranks in RANKS:
+        assert error(on(ranks)[name, boundary]["data"], small.exact(ROUGH, boundary)) < 1e-10
+
+
+@each_boundary
+@pytest.mark.parametrize("name", measure.MODELS)
+def test_jacobian_is_exact(on, name, boundary):
+    for ranks in RANKS:
+        figures = on(ranks)[name, boundary]
+        assert figures["order"] >= 1.95
+        assert figures["adjoint"] < 1e-10
+
+
+@each_boundary
+@pytest.mark.parametrize("name", measure.MODELS)
+def test_rank_count_changes_no_prediction(on, name, boundary):
+    for ranks in RANKS[1:]:
+        for what in ("data", "jv", "jtw"):
+            assert error(on(ranks)[name, boundary][what], on(1)[name, boundary][what]) < 1e-10
+
+
+@each_boundary
+@pytest.mark.parametrize(("one", "other"), [("default", "general"), ("every node", "direct")])
+def test_two_routes_give_one_jacobian(on, one, other, boundary):
+    for ranks in RANKS:
+        for what in ("data", "jv", "jtw"):
+            assert error(on(ranks)[one, boundary][what], on(ranks)[other, boundary][what]) < 1e-11
+
+
+@pytest.mark.parametrize("name", BASES)
+def test_derivatives_of_the_basis(on, name):
+    for ranks in RANKS:
+        figures = on(ranks)["operators", name]
+        assert min(figures[operator]["order"] for operator in "YX") >= 1.95
+        assert max(figures[operator]["adjoint"] for operator in "SYX") < 1e-10
+
+
+@pytest.mark.parametrize("name", measure.INVERSIONS)
+def test_rank_count_changes_no_model(on, name):
+    update = on(1)["inversion", name] - START
+    assert update.max() > 0.3
+    assert update.min() >= -0.2 - 1e-12 and update.max() <= 1.5 + 1e-12
+    for ranks in RANKS[1:]:
+        assert error(on(ranks)["inversion", name] - START, update) < 1e-6
