@@ -14,7 +14,7 @@ export PRTE_MCA_rmaps_default_mapping_policy ?= :oversubscribe
 # Where PETSc came with an mpiexec of its own, set-up has put that one in the environment.
 IN_VENV := PATH="$$PWD/$(BIN):$$PATH"
 
-.PHONY: setup demo test lint bench peers clean
+.PHONY: setup demo test lint bench peers try-slurm try-install clean
 
 setup:
 	@PYTHON="$(PYTHON)" bash jobs/setup.sh
@@ -49,6 +49,10 @@ peers:
 	"$(PEERS_PYTHON)" -m venv .venv-peers
 	.venv-peers/bin/python -m pip install -r benchmarks/peers/requirements.txt
 	@command -v tetgen >/dev/null || echo "pyGIMLi also needs TetGen: sudo apt-get install tetgen"
+
+# Trials that need root and the network, and so are no part of `make test`.
+try-slurm try-install: try-%: setup
+	bash jobs/try_$*.sh
 
 # Keeps the environments.
 clean:

@@ -4,6 +4,7 @@ import traceback
 from os import PathLike
 
 _PETSC_OUT_OF_MEMORY = 55
+_PETSC_NO_SUCH_SOLVER = (86, 92)  # an unknown type, and a factorisation that this build lacks
 
 
 class InputError(Exception):
@@ -43,4 +44,8 @@ def explain(error: BaseException) -> tuple[str, int]:
         return "interrupted", 1
     if isinstance(error, MemoryError) or petsc_code == _PETSC_OUT_OF_MEMORY:
         return "out of memory; use a larger --cell-size, or more nodes", 1
+    if petsc_code in _PETSC_NO_SUCH_SOLVER:
+        lines = [line.partition("] ")[2].strip() for line in str(error).splitlines()]
+        causes = [line for line in lines if line and "() at " not in line and "http" not in line]
+        return f"PETSc cannot follow its options: {' '.join(causes) or error}", 2
     return "".join(traceback.format_exception(error)).rstrip(), 1

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -23,13 +24,17 @@ MPIEXEC = os.environ.get("MPIEXEC") or shutil.which("mpiexec", path=SEARCH_PATH)
 MSFV = (sys.executable, "-m", "msfv_petsc")
 
 
-def start(ranks, *argv, env=None, **options):
-    """The running launcher. Its environment is Python's copy, which MPI_Init never marks."""
+def start(ranks, *argv, env=None, stdout=subprocess.PIPE, **options):
+    """The running launcher, or with ``ranks`` None the command alone.
+
+    Its environment is Python's copy, which MPI_Init never marks.
+    """
+    launcher = [] if ranks is None else [MPIEXEC, "-n", str(ranks)]
     return subprocess.Popen(
-        [MPIEXEC, "-n", str(ranks), *map(str, argv)],
+        [*launcher, *map(str, argv)],
         env=os.environ | ENVIRONMENT | (env or {}),
         stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
+        stdout=stdout,
         stderr=subprocess.PIPE,
         text=True,
         **options,
@@ -41,12 +46,19 @@ def finish(process, timeout):
     try:
         out, err = process.communicate(timeout=timeout)
     except subprocess.TimeoutExpired:
-        launcher = psutil.Process(process.pid)
-        for member in [*launcher.children(recursive=True), launcher]:
-            member.kill()
-        out, err = process.communicate()
+        out, err = kill(process)
         raise AssertionError(f"still running after {timeout} s\n{out}\n{err}") from None
     return subprocess.CompletedProcess(process.args, process.returncode, out, err)
+
+
+def kill(process):
+    """Kill the launcher with its ranks, and return what they have printed."""
+    with suppress(psutil.NoSuchProcess):
+        for member in psutil.Process(process.pid).children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+    process.kill()
+    return process.communicate()
 
 
 def run(ranks, *argv, timeout=120, **options):

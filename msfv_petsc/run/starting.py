@@ -44,12 +44,14 @@ def start(plan: Plan, models: Models, inputs: str, stored: Result | None) -> Run
     """
     calibration = Calibration(plan, models)
     prior, uniform = _calibrate(plan, models, calibration, stored)
-    selection = plan.selection
-    rows = (a[plan.modelled] for a in (selection.observed, selection.deviation, selection.used))
-    misfit = Misfit.of_rows(*rows, robust=plan.case.inversion.misfit == "robust")
+    selection, rows = plan.selection, plan.modelled
+    robust = plan.case.inversion.misfit == "robust"
+    misfit = Misfit.of_rows(
+        selection.observed[rows], selection.deviation[rows], selection.used[rows], robust
+    )
     inversion = make_inversion(models, misfit, prior)
     if stored:
-        state = checkpoint.restore(models, misfit, stored, plan.modelled)
+        state = checkpoint.restore(models, misfit, stored, rows)
         notes, news = stored.notes, [f"Resuming after iteration {stored.iterations}."]
     else:
         state = begin(models, inversion, prior.start, calibration.take_sample(uniform))
