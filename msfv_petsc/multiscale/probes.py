@@ -62,7 +62,7 @@ def source_loads(skeleton: Skeleton, *sides: Probes) -> Modes:
 
 
 def _probe(block: Block, nodes: Ints, entries: sparse.csr_matrix) -> Probe:
-    columns = np.unique(entries.indices)
+    columns = np.unique(entries.indices).astype(int)  # the type that the kernels are compiled for
     weights = entries[:, columns].toarray()
     within = np.isin(nodes, block.inner)
     inside = weights[within]
