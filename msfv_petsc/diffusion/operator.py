@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise, product
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +16,7 @@ from msfv_petsc.grid.tensor import TensorGrid
 SWEEP_FLOPS = 13
 """The arithmetic of a sweep, for each node and column."""
 
-EDGE_ENDS = [
+EDGE_ENDS: list[tuple[Any, Any]] = [
     (np.s_[:-1], np.s_[1:]),
     (np.s_[:, :-1], np.s_[:, 1:]),
     (np.s_[:, :, :-1], np.s_[:, :, 1:]),

@@ -55,6 +55,8 @@ class Diffusion:
 
     def read(self, share: Floats) -> Floats:
         """The data, on every rank, from the ranks' shares of the table ``(r, s)``. Collective."""
+        if share.size < self.acquisition.readings.shape[0]:
+            return self.acquisition.read(total(self.comm, share))
         return total(self.comm, self.acquisition.read(share))
 
     @cached_property

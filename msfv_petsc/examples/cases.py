@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from msfv_petsc.arrays import Floats
-from msfv_petsc.errors import InputError
 from msfv_petsc.grid.tensor import TensorGrid
 from msfv_petsc.survey.survey import Survey
 
@@ -85,20 +84,14 @@ def block() -> Example:
 
 
 def salt(
-    grid: TensorGrid | None = None,
-    conductivity: Floats | None = None,
-    centres: Floats | None = None,
+    grid: TensorGrid | None = None, conductivity: Floats | None = None, lattice: int = 6
 ) -> Example:
-    """``centres`` are the nodes of the sources' midpoints along x and y, in 64ths of the grid."""
+    """Sources are centred on ``lattice`` by ``lattice`` points. Places are in 64ths of the grid."""
     about = "The paper's salt experiment on the given model"
     if grid is None or conductivity is None:
         about = "The paper's salt experiment on a generated salt-like dome, not the SEG/EAGE model"
-        grid, conductivity = _dome()
-    scale, rest = divmod(grid.shape[2], 64)
-    if rest or grid.shape[1] != grid.shape[2]:
-        raise InputError(
-            "the salt example needs a mesh of 64 x 64 cells in plan, or a multiple of that"
-        )
+        grid, conductivity = dome()
+    scale = np.divide(grid.shape[:0:-1], 64)
 
     def dipoles(middles: Floats, half: int) -> tuple[Floats, Floats]:
         nodes = _nodes(middles, middles)
@@ -109,7 +102,7 @@ def salt(
         mean = float(np.abs(data).mean())
         return 0.01 * mean, 0.01 * (np.abs(data) + mean / 2)
 
-    sources = dipoles(np.arange(21.0, 42, 4) if centres is None else centres, 12)
+    sources = dipoles(np.linspace(21, 41, lattice).round(), 12)
     return Example(
         f"{about}: {len(sources[0])} sources, 3,698 receivers.",
         grid,
@@ -121,7 +114,7 @@ def salt(
     )
 
 
-def _dome() -> tuple[TensorGrid, Floats]:
+def dome() -> tuple[TensorGrid, Floats]:
     across = np.linspace(0, 13500, 65)
     grid = TensorGrid(across, across, np.linspace(-4200, 0, 33))
     z, y, x = np.meshgrid(*grid.centres, indexing="ij")

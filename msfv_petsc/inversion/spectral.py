@@ -1,12 +1,11 @@
-"""The exact inverse of a shifted Laplacian on the cells, by cosine transforms."""
+"""The exact inverse of a shifted Laplacian on the cells, by fast diagonalisation."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Iterable
 
 import numpy as np
-from scipy import fft
+from mpi4py import MPI
 
-from msfv_petsc.arrays import Floats
+from msfv_petsc.arrays import Floats, Ints
 from msfv_petsc.grid.partition import Partition
 from msfv_petsc.parallel.owner import Owner
 
@@ -14,8 +13,8 @@ from msfv_petsc.parallel.owner import Owner
 class ShiftedLaplacian(Owner):
     """``sum over axes of weight D' D + shift``, with ``D`` the differences of neighbouring cells.
 
-    A transform along an axis trades data only within a row of ranks, and the result does not
-    depend on the ranks. Collective.
+    Its eigenvectors are products of cosines. A transform along an axis is a GEMM, and trades data
+    only within a row of ranks. The result does not depend on the ranks. Collective.
     """
 
     def __init__(
@@ -23,44 +22,43 @@ class ShiftedLaplacian(Owner):
     ) -> None:
         super().__init__()
         self._partition = partition
-        self._rows = []
-        for axis in range(3):
-            first = np.ravel_multi_index(
-                np.where(np.arange(3) == axis, 0, partition.place), partition.ranks
-            )
-            self._rows.append(self.own(partition.comm.Split(int(first), partition.place[axis])))
-        spectra = (
-            weight * (2 * np.sin(np.pi * np.arange(cells.start, cells.stop) / (2 * count))) ** 2
-            for weight, cells, count in zip(
-                weights, partition.box, partition.grid.shape, strict=True
-            )
-        )
-        self._eigenvalues = sum(np.ix_(*spectra), np.array(shift))
+        self._rows, self._cosines, spectra = [], [], []
+        for axis, count in enumerate(partition.grid.shape):
+            start_of_row = np.where(np.arange(3) == axis, 0, partition.place)
+            colour = int(np.ravel_multi_index(start_of_row, partition.ranks))
+            self._rows.append(self.own(partition.comm.Split(colour, partition.place[axis])))
+            angles = np.pi * np.arange(count) / count
+            cosines = np.cos(np.outer(np.arange(count) + 0.5, angles))
+            self._cosines.append(cosines / np.linalg.norm(cosines, axis=0))
+            spectra.append(weights[axis] * (2 * np.sin(angles[partition.box[axis]] / 2)) ** 2)
+        self._eigenvalues = sum(np.ix_(*spectra), np.array(shift)).ravel()
 
     def solve(self, cells: Floats) -> Floats:
-        spectrum = self._transform(cells, partial(fft.dct, norm="ortho", axis=0))
-        return self._transform(
-            spectrum / self._eigenvalues.ravel(), partial(fft.idct, norm="ortho", axis=0)
-        )
+        spectrum = self._transform(cells, (cosines.T for cosines in self._cosines))
+        return self._transform(spectrum / self._eigenvalues, self._cosines)
 
     def inverse_diagonal(self) -> Floats:
-        def squared_modes(lines: Floats) -> Floats:
-            return np.asarray(fft.idct(np.eye(len(lines)), norm="ortho", axis=0) ** 2 @ lines)
+        return self._transform(1 / self._eigenvalues, (cosines**2 for cosines in self._cosines))
 
-        return self._transform(1 / self._eigenvalues, squared_modes)
-
-    def _transform(self, cells: Floats, function: Callable[[Floats], Floats]) -> Floats:
-        """Apply a function of whole lines, ``(cells along the axis, lines)``, along each axis."""
-        cells = cells.reshape(self._partition.patch.shape)
-        for axis, row in enumerate(self._rows):
-            turned = np.moveaxis(cells, axis, 0)
-            pieces = turned.reshape(len(turned), -1)
-            if row.size == 1:
-                pieces = function(pieces)
-            else:
-                lines = function(np.vstack(row.alltoall(np.array_split(pieces, row.size, axis=1))))
-                pieces = np.hstack(
-                    row.alltoall(np.split(lines, self._partition.bounds[axis][1:-1]))
-                )
-            cells = np.moveaxis(pieces.reshape(turned.shape), 0, axis)
+    def _transform(self, cells: Floats, matrices: Iterable[Floats]) -> Floats:
+        """Multiply by a matrix along each axis. Each turn brings the next axis to the front."""
+        axes = zip(matrices, self._rows, self._partition.bounds, strict=True)
+        for matrix, row, bounds in axes:
+            pieces = cells.reshape(bounds[row.rank + 1] - bounds[row.rank], -1)
+            cells = pieces.T @ matrix.T if row.size == 1 else _across(row, bounds, matrix, pieces).T
         return cells.ravel()
+
+
+def _across(row: MPI.Comm, bounds: Ints, matrix: Floats, pieces: Floats) -> Floats:
+    """``matrix`` times lines whose ``pieces`` lie on a row of ranks. Each rank takes some whole."""
+    parts = np.array_split(pieces, row.size, axis=1)
+    mine, theirs = [part.size for part in parts], np.diff(bounds) * parts[row.rank].shape[1]
+    packed, lines = (
+        np.concatenate(parts, axis=None),
+        np.empty((len(matrix), parts[row.rank].shape[1])),
+    )
+    row.Alltoallv([packed, mine], [lines, theirs.tolist()])
+    row.Alltoallv([matrix @ lines, theirs.tolist()], [packed, mine])
+    return np.hstack(
+        [part.reshape(len(pieces), -1) for part in np.split(packed, np.cumsum(mine)[:-1])]
+    )

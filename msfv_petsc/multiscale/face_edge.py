@@ -2,6 +2,7 @@
 
 from functools import cache
 from itertools import product
+from math import prod
 
 import numpy as np
 
@@ -19,9 +20,14 @@ Otherwise the round-off of a field that is constant on a plane of symmetry would
 
 
 def vertex_modes(skeleton: Skeleton) -> Modes:
-    """The Lagrange family: one hat for each coarse vertex."""
-    places = (place for block in skeleton.blocks for place in skeleton.owned_by(block))
-    return {place: np.ones((1, 1)) for place in places if not any(at % 2 for at in place)}
+    """The Lagrange family: one hat for each coarse vertex, constant along an axis with no cuts."""
+    modes = {}
+    for block in skeleton.blocks:
+        for place in skeleton.owned_by(block):
+            sides = _sides(skeleton, place)
+            if not any(low or high for _, low, high in sides.values()):
+                modes[place] = np.ones((prod(count for count, _, _ in sides.values()), 1))
+    return modes
 
 
 def face_edge_modes(skeleton: Skeleton, fields: Floats, tolerance: float, degree: int) -> Modes:
@@ -67,15 +73,19 @@ def smooth_modes(skeleton: Skeleton) -> Modes:
     return modes
 
 
+def _sides(skeleton: Skeleton, place: Place) -> dict[int, tuple[int, bool, bool]]:
+    """For each axis along which a place extends: its nodes, and whether each end is a cut."""
+    spans = zip(skeleton.axes, place, skeleton.inside(place), strict=True)
+    return {
+        along: (span.stop - span.start, axis.exists(at - 1), axis.exists(at + 1))
+        for along, (axis, at, span) in enumerate(spans)
+        if at % 2
+    }
+
+
 def _polynomials(skeleton: Skeleton, place: Place, degrees: list[int]) -> Floats:
-    sides = zip(skeleton.axes, place, skeleton.inside(place), degrees, strict=True)
-    return _polynomial_table(
-        *(
-            (span.stop - span.start, axis.exists(at - 1), axis.exists(at + 1), degree)
-            for axis, at, span, degree in sides
-            if at % 2
-        )
-    )
+    sides = _sides(skeleton, place)
+    return _polynomial_table(*((*side, degrees[along]) for along, side in sides.items()))
 
 
 @cache

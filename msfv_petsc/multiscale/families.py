@@ -44,7 +44,8 @@ class Recipe:
 
         The paper's families use the first ``sources`` columns alone.
         """
-        modes, everywhere = {}, {}
+        modes: Modes = {}
+        everywhere: Modes = {}
         if "lagrange" in self.families:
             modes |= vertex_modes(skeleton)
         if "face_edge" in self.families:

@@ -71,7 +71,7 @@ class FixedPrediction:
 
     def _times_fields(self, conductivity: Floats) -> Floats:
         """``A U`` for the operator of a conductivity, or of a change in it; additive."""
-        return operator.apply(*self._diffusion.patch_stencils(conductivity), self._fields)
+        return operator.apply(self._diffusion.patch_stencils(conductivity)[0], self._fields)
 
     def _read(self, fields: Floats) -> Floats:
         return self._diffusion.read(self._diffusion.receivers.T @ fields)

@@ -83,7 +83,7 @@ def choose_solver(case: Case, size: Size, machine: Machine) -> tuple[str, list[s
 
 
 def _direct_is_quicker(case: Case, size: Size) -> bool:
-    """By timings on two cores. The ranks play no part, so that the model does not depend on them."""
+    """By timings on two cores. The ranks play no part, lest the model depend on them."""
     if not (has("mumps") or has("cholmod")):
         return size.nodes <= 20_000
     if case.forward.method == "fine":  # hundreds of solves share each factor

@@ -29,7 +29,8 @@ def on(mpiexec, tmp_path_factory):
         return done.stderr if done.returncode else pickle.loads(path.read_bytes())
 
     def figures(ranks):
-        assert isinstance(found := measured(ranks), dict), found
+        found = measured(ranks)
+        assert isinstance(found, dict), found
         return found
 
     return figures

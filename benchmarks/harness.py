@@ -1,0 +1,134 @@
+"""What the benchmarks share: options, launching ranks, and writing figures with their setting."""
+
+import argparse
+import json
+import os
+import platform
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from msfv_petsc import read_result
+
+MSFV = (sys.executable, "-m", "msfv_petsc")
+PERMISSIONS = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+
+
+def parser(purpose, ranks=(2,)):
+    options = argparse.ArgumentParser(description=purpose)
+    options.add_argument("-o", "--output", type=Path, default=Path("bench"), metavar="DIR")
+    options.add_argument("--ranks", type=int, nargs="+", default=list(ranks))
+    options.add_argument("--launcher", default="mpiexec -n {ranks}")
+    options.add_argument("--small", action="store_true", help="a quick trial on a small grid")
+    options.add_argument(
+        "--salt",
+        type=Path,
+        metavar="DIR",
+        help="holds mesh.msh and model.con of the SEG/EAGE model; otherwise a dome is generated",
+    )
+    return options
+
+
+class Bench:
+    """Runs jobs one at a time, and keeps their files in the output folder."""
+
+    def __init__(self, options):
+        self.options, self.folder, self.ranks = options, options.output, options.ranks[-1]
+        self.folder.mkdir(parents=True, exist_ok=True)
+
+    def launch(self, ranks, *command, env=None):
+        """Run a command on some ranks, and return the seconds that the whole process took."""
+        launcher = shlex.split(self.options.launcher.format(ranks=ranks))
+        started = time.perf_counter()
+        subprocess.run(
+            [*launcher, *map(str, command)], env=PERMISSIONS | os.environ | (env or {}), check=True
+        )
+        return time.perf_counter() - started
+
+    def measure(self, task, ranks, env=None, **arguments):
+        """The figures of one of the tasks in ``benchmarks.tasks``."""
+        arguments.setdefault("shape", (32, 32, 16) if self.options.small else (64, 64, 32))
+        arguments["salt"] = self.options.salt and str(self.options.salt)
+        with tempfile.TemporaryDirectory(dir=self.folder) as scratch:
+            answer = Path(scratch, "figures.json")
+            job = sys.executable, "-m", "benchmarks.tasks", task, json.dumps(arguments), answer
+            self.launch(ranks, *job, env=env)
+            figures = {"ranks": ranks} | json.loads(answer.read_text())
+        print(task, json.dumps(figures), flush=True)
+        return figures
+
+    def example(self, name):
+        """The case file of one of ``msfv example``'s cases."""
+        salt, case = self.options.salt, self.folder / name / "case.toml"
+        given = (
+            ["--mesh", salt / "mesh.msh", "--model", salt / "model.con"]
+            if salt and name == "salt"
+            else []
+        )
+        self.launch(self.ranks, *MSFV, "example", name, case.parent, *given)
+        return case
+
+    def invert(self, source, name, settings=None, ranks=None, against=None, reuse=False):
+        """Run ``msfv invert``; with ``against``, compare its model with that earlier run's."""
+        folder, ranks = self.folder / "runs" / name, ranks or self.ranks
+        timing = folder / "wall_seconds"
+        if not (reuse and timing.exists()):
+            words = [f"--set={key}={json.dumps(value)}" for key, value in (settings or {}).items()]
+            seconds = self.launch(
+                ranks, *MSFV, "invert", source, "-o", folder, "--overwrite", "-q", *words
+            )
+            timing.write_text(f"{seconds:.2f}")
+        summary = json.loads((folder / "summary.json").read_text())
+        kept = "ranks cells readings_used basis_size basis_functions iterations chi2 robust_chi2 fine_solver fine_solves peak_memory_mb estimated_memory_mb stop_reason"
+        figures = {key: summary[key] for key in kept.split() if key in summary}
+        figures |= {"seconds": float(timing.read_text()), "settings": settings or {}}
+        if against:
+            m, fine = self.model(name), self.model(against)
+            update = fine - self.model(against, "model/start")
+            figures["relative_error"] = np.linalg.norm(m - fine) / np.linalg.norm(fine)
+            figures["update_error"] = np.linalg.norm(m - fine) / np.linalg.norm(update)
+        print(name, json.dumps(figures), flush=True)
+        return figures
+
+    def result(self, name):
+        return read_result(self.folder / "runs" / name)
+
+    def model(self, name, field="model/conductivity"):
+        return np.log(self.result(name).cells(field))
+
+    def write(self, name, figures, plot):
+        """Write ``name.json``, with the hardware and versions, and ``name.png``."""
+        versions = subprocess.run([*MSFV, "--version"], capture_output=True, text=True, check=True)
+        record = {
+            "date": date.today().isoformat(),
+            "hardware": _hardware(),
+            "versions": versions.stdout.splitlines(),
+            "salt_model": "SEG/EAGE" if self.options.salt else "generated dome",
+            "figures": figures,
+        }
+        (self.folder / f"{name}.json").write_text(json.dumps(record, indent=1) + "\n")
+        plot.savefig(self.folder / f"{name}.png", dpi=110)
+        print(f"Wrote {self.folder / name}.json and .png", flush=True)
+
+
+def _hardware():
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
+    return {
+        "processor": names[0] if names else platform.machine(),
+        "cores": psutil.cpu_count(),
+        "memory_gb": round(psutil.virtual_memory().total / 1e9),
+    }

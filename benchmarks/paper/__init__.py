@@ -1,0 +1,1 @@
+"""The experiments of Fung and Ruthotto (2017)."""

@@ -1,0 +1,56 @@
+"""The benchmarks' pictures."""
+
+from matplotlib.figure import Figure
+
+
+def curves(rows, x, panels):
+    """Log-log panels against ``row[x]``. ``panels`` maps an axis label to the keys drawn on it."""
+    figure = Figure((4.5 * len(panels), 3.6), layout="constrained")
+    ticks = [row[x] for row in rows]
+    for axes, (label, keys) in zip(
+        figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True
+    ):
+        for key in keys:
+            if all(row.get(key) is not None for row in rows):
+                axes.plot(
+                    ticks,
+                    [row[key] or float("nan") for row in rows],
+                    "o-",
+                    label=key.replace("_", " "),
+                )
+        axes.set(xscale="log", yscale="log", xlabel=x, ylabel=label)
+        axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+        axes.set_xticks([], minor=True)
+        axes.grid(alpha=0.3)
+        if axes.lines:
+            axes.legend()
+    return figure
+
+
+def bars(seconds):
+    """A bar for each named time."""
+    figure = Figure((7, 1 + 0.4 * len(seconds)), layout="constrained")
+    axes = figure.subplots()
+    axes.bar_label(axes.barh(list(seconds), list(seconds.values())), fmt="%.3g", padding=3)
+    axes.set(xscale="log", xlabel="seconds")
+    axes.margins(x=0.15)
+    axes.invert_yaxis()
+    return figure
+
+
+def images(arrays, label, columns, **style):
+    """Named 2D arrays, first row at the bottom, on one colour scale."""
+    rows, (height, width) = -(-len(arrays) // columns), next(iter(arrays.values())).shape
+    figure = Figure((3 * columns + 1, rows * (0.5 + 2.8 * height / width)), layout="constrained")
+    panels = figure.subplots(rows, columns, squeeze=False).ravel()
+    style = {
+        "vmin": min(a.min() for a in arrays.values()),
+        "vmax": max(a.max() for a in arrays.values()),
+    } | style
+    for axes in panels:
+        axes.set_axis_off()
+    for axes, (title, array) in zip(panels, arrays.items(), strict=False):
+        image = axes.imshow(array, origin="lower", **style)
+        axes.set_title(title, fontsize=9)
+    figure.colorbar(image, ax=panels, label=label, shrink=0.8)
+    return figure

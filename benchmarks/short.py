@@ -1,0 +1,8 @@
+"""The set that ``make bench`` runs, in a few minutes."""
+
+from benchmarks import harness, strong, sweeps
+
+if __name__ == "__main__":
+    bench = harness.Bench(harness.parser(__doc__, ranks=(1, 2)).parse_args())
+    sweeps.run(bench, ["products", "solvers"])
+    strong.run(bench)

@@ -1,0 +1,73 @@
+"""Whole inversions side by side: adaptive, fine and, with their environment, the peers."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import harness, plots
+from msfv_petsc import read_survey
+
+PEERS = Path(__file__).with_name("peers")
+FINE = {"forward.method": "fine", "forward.solver": "direct"}
+
+
+def peer(bench, script, *arguments):
+    record = bench.folder / f"{script}.json"
+    subprocess.run([bench.options.peers, PEERS / f"{script}.py", *arguments, record], check=True)
+    return json.loads(record.read_text())
+
+
+def on_salt(bench):
+    name = "block" if bench.options.small else "salt"
+    case, fine = bench.example(name), f"{name}-fine"
+    rows = {
+        "fine": bench.invert(case, fine, FINE),
+        "adaptive": bench.invert(case, f"{name}-adaptive", against=fine),
+        "adaptive, one rank": bench.invert(case, f"{name}-alone", ranks=1, against=fine),
+    }
+    if bench.options.peers:
+        mesh, model, survey = (case.with_name(n) for n in ("mesh.msh", "true.con", "survey.csv"))
+        simpeg, ours = peer(bench, "simpeg_salt", mesh, model, survey), bench.folder / "exact.csv"
+        bench.launch(
+            bench.ranks, *harness.MSFV, "forward", case, "--model", model, "-o", ours, "-q"
+        )
+        exact = read_survey(ours).resistance
+        difference = np.linalg.norm(np.load(bench.folder / "simpeg_salt.npy") - exact)
+        steps = bench.result(fine).history[1:]
+        pairs = sum(step["cg_iterations"] for step in steps)
+        seconds = (1 + len(steps)) * simpeg["forward_seconds"] + pairs * simpeg["jvec_seconds"]
+        seconds += (pairs + len(steps)) * simpeg["jtvec_seconds"]
+        rows["SimPEG, projected"] = {
+            "seconds": seconds,
+            "data_difference": difference / np.linalg.norm(exact),
+            "measured": simpeg,
+        }
+    return {f"{name}: {label}": row for label, row in rows.items()}
+
+
+def on_survey(bench):
+    survey, error = bench.options.survey, {"data.error": bench.options.error}
+    rows = {
+        "fine": bench.invert(survey, "survey-fine", error | FINE),
+        "adaptive": bench.invert(survey, "survey-adaptive", error, against="survey-fine"),
+    }
+    run = bench.folder / "runs" / "survey-adaptive"
+    rows["appraisal"] = {"seconds": bench.launch(bench.ranks, *harness.MSFV, "appraise", run)}
+    if bench.options.peers:
+        rows["pyGIMLi"] = peer(bench, "pygimli_invert", survey, str(bench.options.error))
+    return {f"{survey.stem}: {label}": row for label, row in rows.items()}
+
+
+def run(bench):
+    rows = on_salt(bench) | (on_survey(bench) if bench.options.survey else {})
+    bench.write("speed", rows, plots.bars({name: row["seconds"] for name, row in rows.items()}))
+
+
+if __name__ == "__main__":
+    parser = harness.parser(__doc__)
+    parser.add_argument("--peers", type=Path, metavar="PYTHON", help="made by `make peers`")
+    parser.add_argument("--survey", type=Path, help="a flat 3D survey in BERT's format")
+    parser.add_argument("--error", type=float, default=0.02, help="of that survey")
+    run(harness.Bench(parser.parse_args()))

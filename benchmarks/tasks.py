@@ -1,0 +1,122 @@
+"""Measurements that run on MPI ranks: ``python -m benchmarks.tasks TASK ARGUMENTS_JSON OUT``."""
+
+import json
+import resource
+import sys
+import time
+from pathlib import Path
+
+import msfv_petsc  # noqa: F401  asks for one thread before NumPy loads
+
+# isort: split
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from benchmarks.salt import Salt
+from msfv_petsc.multiscale.derivatives import FieldDerivative, LoadDerivative
+from msfv_petsc.parallel.together import together
+from msfv_petsc.run.assembly import begin
+
+COMM = MPI.COMM_WORLD
+
+
+def timed(job, repeats=1):
+    """The job's last result, and the least time that the slowest rank took."""
+    times = []
+    for _ in range(repeats):
+        result = None  # frees the last one first
+        COMM.barrier()
+        started = time.perf_counter()
+        result = job()
+        times.append(COMM.allreduce(time.perf_counter() - started, MPI.MAX))
+    return result, min(times)
+
+
+def peak_memory_mb():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+
+
+def products(salt):
+    """A prediction, ``J v`` and ``J' w``; and for the reduced model, their rate against DGEMM's."""
+    models = salt.models
+    model, repeats = (models.reduction, 10) if models.reduction else (models.fine, 2)
+    if models.reduction:
+        model.build(salt.start)
+    prediction, predict = timed(lambda: model.predict(salt.true), 2)
+    v = models.partition.noise(0)
+    w, jv = timed(lambda: prediction.jacobian(v), repeats)
+    before = PETSc.Log.getFlops()
+    _, jtw = timed(lambda: prediction.jacobian_transpose(w), repeats)
+    flops = COMM.allreduce(PETSc.Log.getFlops() - before) / repeats
+    figures = {"predict": predict, "jv": jv, "jtw": jtw}
+    if models.reduction:
+        square = np.ones((1500, 1500))
+        dgemm = COMM.size * 2 * 1500**3 / timed(lambda: square @ square, 5)[1]
+        figures |= {"basis_size": model.traces.layout.size, "gflop": flops / 1e9}
+        figures |= {"gflops": 2 * flops / (jv + jtw) / 1e9, "dgemm_gflops": dgemm / 1e9}
+    return figures
+
+
+def operators(salt):
+    """The paper's third table: building ``S``, and making and applying ``Y`` and ``X``."""
+    reduction = salt.models.reduction
+    reduction.build(salt.start)
+    basis, built = timed(lambda: reduction.model.basis(salt.true), 5)
+    stencils, change = salt.models.diffusion.block_stencils, salt.models.partition.noise(0)
+    sources = salt.size["sources"]
+    v = np.ones((len(reduction.traces.layout), sources))
+    w = np.ones((len(salt.models.partition.nodes), sources))
+    return {
+        "basis_functions": reduction.nominal_size,
+        "S": built,
+        "Y": timed(lambda: FieldDerivative(basis, stencils, v).apply(change), 5)[1],
+        "X": timed(lambda: LoadDerivative(basis, stencils, w).apply(change), 5)[1],
+    }
+
+
+def iteration(salt):
+    """A refresh, with its fine solve, and a Gauss-Newton step of 15 CG iterations."""
+    models = salt.models
+    inversion = salt.inversion(models.fine.sample(salt.true, rough=True).data)
+    _, refresh = timed(lambda: begin(models, inversion, salt.start))
+    inversion.objective.alpha = inversion.schedule.alpha
+    m = inversion.optimiser.step(salt.start)[0]
+    return {
+        "basis_size": models.reduction.traces.layout.size,
+        "refresh": refresh,
+        "iteration": timed(lambda: inversion.optimiser.step(m))[1],
+        "memory_mb": COMM.allreduce(peak_memory_mb()),
+    }
+
+
+def fine_solve(salt):
+    """The fine fields of all sources at the true model, the solver's set-up included."""
+    fine = salt.models.fine
+    seconds = timed(lambda: fine.sample(salt.true))[1]
+    return {
+        "seconds": seconds,
+        "iterations": getattr(fine.solver, "iterations", None),
+        "memory_mb": COMM.allreduce(peak_memory_mb()),
+    }
+
+
+def counts(salt):
+    """Each rank's peak memory and arithmetic over what ``iteration`` does."""
+    figures = iteration(salt)
+    return {
+        "basis_size": figures["basis_size"],
+        "memory_mb": COMM.allgather(round(peak_memory_mb())),
+        "gflop": COMM.allgather(round(PETSc.Log.getFlops() / 1e9, 2)),
+    }
+
+
+if __name__ == "__main__":
+    task, arguments, answer = sys.argv[1:]
+    with together(COMM):
+        problem = Salt(**json.loads(arguments))
+        with problem.models:
+            tasks = {f.__name__: f for f in (products, operators, iteration, fine_solve, counts)}
+            found = problem.size | tasks[task](problem)
+    if COMM.rank == 0:
+        Path(answer).write_text(json.dumps(found))
