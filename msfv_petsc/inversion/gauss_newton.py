@@ -55,6 +55,8 @@ class GaussNewton:
             def on_free_cells(v: Floats) -> Floats:
                 trial.array_w[:] = free * v
                 hessian.mult(trial, image)
+                if not np.isfinite(image.norm()):  # Newer KSPs would only cut the step short.
+                    raise RunError("the Gauss-Newton step met a NaN or infinity")
                 return np.asarray(free * image.array_r)
 
             ksp = scratch.own(tao.getKSP())
