@@ -3,9 +3,13 @@
 import os
 from dataclasses import dataclass
 
+from msfv_petsc.errors import InputError
+
+OPEN_MPI = "OMPI_COMM_WORLD_SIZE"
+
 # An mpiexec inside a Slurm job inherits Slurm's variables, so its own come first.
 _VARIABLES = {
-    "OMPI_COMM_WORLD_SIZE": "OMPI_COMM_WORLD_RANK",
+    OPEN_MPI: "OMPI_COMM_WORLD_RANK",
     "PMI_SIZE": "PMI_RANK",
     "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
 }
@@ -18,6 +22,14 @@ class Launch:
     rank: int
     size: int
     variable: str
+
+    def refusal(self, mpi: str) -> InputError:
+        """The error for a launch that PETSc's MPI, of this name, cannot join."""
+        return InputError(
+            f"the launcher belongs to another MPI than PETSc's ({mpi}), so its {self.size} "
+            f"processes cannot work together; use that MPI's mpiexec, or srun with a fitting "
+            f"--mpi (for separate runs on purpose, unset {self.variable})"
+        )
 
 
 def launch() -> Launch | None:

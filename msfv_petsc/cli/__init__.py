@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 
 from msfv_petsc import interrupts
-from msfv_petsc.errors import RunError, explain
+from msfv_petsc.cli.libraries import rank_and_size, start_petsc
+from msfv_petsc.errors import explain
 from msfv_petsc.launcher import launch
 
 
@@ -25,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             message, code = explain(error)
             if _speaks():
                 print(f"msfv: {message}", file=sys.stderr, flush=True)
-            elif _world_rank_and_size()[1] == 1:
+            elif rank_and_size()[1] == 1:
                 # A launcher kills all processes when one fails, and no MPI holds this one back.
                 time.sleep(2)
             return code
@@ -39,7 +40,7 @@ def _obey(words: list[str]) -> int:
     options = parser.parse_args(words[:split])
     if not (options.version or options.command):
         parser.error("a command is needed")
-    _start_petsc(words[split + 1 :])
+    start_petsc(words[split + 1 :])
 
     from msfv_petsc.cli import commands
     from msfv_petsc.run.software import world
@@ -48,26 +49,8 @@ def _obey(words: list[str]) -> int:
     return command(options, world()) or 0
 
 
-def _start_petsc(options: list[str]) -> None:
-    try:
-        import mpi4py.MPI  # noqa: F401  Some builds of PETSc find their MPI only once it is loaded.
-        import petsc4py
-
-        petsc4py.init(["msfv", "-no_signal_handler", *options])
-    except (ImportError, ValueError) as error:  # A NumPy of the wrong ABI raises ValueError.
-        raise RunError(
-            f"PETSc cannot be loaded ({error}); install petsc4py, slepc4py and mpi4py for "
-            f"{sys.executable}, or set PETSC_DIR and SLEPC_DIR to where they are"
-        ) from error
-
-
 def _speaks() -> bool:
     """Whether this is the one process that prints: by MPI's count, or else by the launcher's."""
-    rank, size = _world_rank_and_size()
+    rank, size = rank_and_size()
     started = launch()
     return (started.rank if started and size == 1 else rank) == 0
-
-
-def _world_rank_and_size() -> tuple[int, int]:
-    mpi = sys.modules.get("mpi4py.MPI")
-    return (mpi.COMM_WORLD.rank, mpi.COMM_WORLD.size) if mpi else (0, 1)

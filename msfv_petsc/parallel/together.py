@@ -1,5 +1,6 @@
 """An error on one rank ends all ranks."""
 
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -51,3 +52,4 @@ def _abort(comm: MPI.Comm, error: BaseException) -> None:
         time.sleep(0.2)  # The launcher drops output that it has not passed on yet.
     finally:
         comm.Abort(code)
+        os._exit(code)  # MPICH returns from Abort while its launcher is getting round to it.

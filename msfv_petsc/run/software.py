@@ -8,7 +8,6 @@ from petsc4py import PETSc
 from threadpoolctl import threadpool_info
 
 from msfv_petsc import __version__
-from msfv_petsc.errors import InputError
 from msfv_petsc.launcher import launch
 from msfv_petsc.parallel import ksp
 
@@ -30,11 +29,7 @@ def world() -> MPI.Comm:
     """All ranks, unless another MPI's launcher has started so many separate runs."""
     started = launch()
     if started and started.size > 1 and MPI.COMM_WORLD.size == 1:
-        raise InputError(
-            f"the launcher started {started.size} processes, but each sees itself alone, so the "
-            f"launcher belongs to another MPI than PETSc's ({_mpi()}); use that MPI's mpiexec, or "
-            f"srun with a fitting --mpi (for separate runs on purpose, unset {started.variable})"
-        )
+        raise started.refusal(_mpi())
     return MPI.COMM_WORLD
 
 

@@ -46,7 +46,7 @@ def test_a_launch_that_mpi_does_not_see_is_refused(monkeypatch, capsys, tiny, tm
     monkeypatch.setenv(size, "4")
     monkeypatch.setenv(rank, "0")
     assert main(["invert", str(tiny), "-o", str(tmp_path / "run")]) == 2
-    assert "started 4 processes, but each sees itself alone" in capsys.readouterr().err
+    assert "its 4 processes cannot work together" in capsys.readouterr().err
     with pytest.raises(msfv_petsc.InputError, match=f"unset {size}"):
         msfv_petsc.invert(tiny, tmp_path / "run")
     assert not (tmp_path / "run").exists()
@@ -55,7 +55,8 @@ def test_a_launch_that_mpi_does_not_see_is_refused(monkeypatch, capsys, tiny, tm
 @pytest.mark.skipif("FOREIGN_MPIEXEC" not in os.environ, reason="FOREIGN_MPIEXEC names no launcher")
 def test_a_real_foreign_launcher(job, monkeypatch):
     monkeypatch.setattr(launch, "MPIEXEC", os.environ["FOREIGN_MPIEXEC"])
-    job.start("none").assert_ends(2, "the launcher belongs to another MPI")
+    job.process = launch.start(2, *launch.MSFV, "invert", job.case, "-o", job.folder)
+    job.assert_ends(2, "the launcher belongs to another MPI")
     assert not job.folder.exists()
 
 

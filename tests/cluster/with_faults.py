@@ -19,6 +19,7 @@ from pkgutil import resolve_name
 from unittest.mock import patch
 
 from msfv_petsc.cli import main
+from msfv_petsc.cli.libraries import start_petsc
 from msfv_petsc.launcher import launch
 
 RANK = launch().rank if launch() else 0
@@ -128,10 +129,11 @@ def _at(point, first, action):
 def start_petsc_as_the_command_does(words):
     """Planting a fault imports PETSc, which takes its options only once."""
     options = words[words.index("--") + 1 :] if "--" in words else []
-    import_module("msfv_petsc.cli")._start_petsc(options)
+    start_petsc(options)
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job inherits SIG_IGN.
     commands = [list(run) for gap, run in groupby(sys.argv[1:], "then".__eq__) if not gap]
     for fault, *sys.argv[1:] in commands:
         if ":loading:" not in fault:
