@@ -18,6 +18,7 @@ export PYTHON=$PWD/.venv/bin/python TESTS=$PWD/tests/cluster
 STATE=$(mktemp -d)
 RUNS="$STATE/it's a \"folder\" of \$HOME; *"
 export SLURM_CONF=$STATE/slurm.conf MSFV=$RUNS/msfv
+export OMPI_MCA_ess_singleton_isolated=1 # Else a lone Open MPI process wants a real network.
 daemons=()
 
 fail() {
@@ -102,7 +103,7 @@ requeue() {
     grep -E '^(msfv|Resuming|Chi)' "$STATE/$job.log"
     job_shows "$job" JobState=COMPLETED
     job_shows "$job" Restarts=2
-    "$PYTHON" -m msfv_petsc invert --quiet "${words[@]}" -o "$RUNS/whole"
+    srun --mpi=pmix --ntasks=1 "$PYTHON" -m msfv_petsc invert --quiet "${words[@]}" -o "$RUNS/whole"
     PYTHONPATH=$TESTS "$PYTHON" -c 'import sys, msfv_petsc, tiny_case
 gap = tiny_case.difference(*map(msfv_petsc.read_result, sys.argv[1:]))
 print(f"The model differs from the uninterrupted one by {gap:.1e}.")
