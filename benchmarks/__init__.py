@@ -1,1 +1,1 @@
-"""Benchmarks. Each is run from the checkout, as ``python -m benchmarks.NAME``, and starts its ranks."""
+"""Run each from the checkout as ``python -m benchmarks.NAME``. It starts its own ranks."""

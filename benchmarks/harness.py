@@ -24,6 +24,21 @@ PERMISSIONS = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
+KEPT = (
+    "ranks",
+    "cells",
+    "readings_used",
+    "basis_size",
+    "basis_functions",
+    "iterations",
+    "chi2",
+    "robust_chi2",
+    "fine_solver",
+    "fine_solves",
+    "peak_memory_mb",
+    "estimated_memory_mb",
+    "stop_reason",
+)
 
 
 def parser(purpose, ranks=(2,)):
@@ -91,8 +106,7 @@ class Bench:
             )
             timing.write_text(f"{seconds:.2f}")
         summary = json.loads((folder / "summary.json").read_text())
-        kept = "ranks cells readings_used basis_size basis_functions iterations chi2 robust_chi2 fine_solver fine_solves peak_memory_mb estimated_memory_mb stop_reason"
-        figures = {key: summary[key] for key in kept.split() if key in summary}
+        figures = {key: summary[key] for key in KEPT if key in summary}
         figures |= {"seconds": float(timing.read_text()), "settings": settings or {}}
         if against:
             m, fine = self.model(name), self.model(against)

@@ -1,4 +1,4 @@
-"""How the cost on the salt case changes with the cells, the sources, the fine solver or the method."""
+"""How the cost on the salt case changes with the cells, sources, fine solver or method."""
 
 from benchmarks import harness, plots
 

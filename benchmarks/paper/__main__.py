@@ -1,4 +1,4 @@
-"""Reproduce the paper's results: its first two figures, and its first two tables with their models."""
+"""Reproduce the paper's first two figures, and its first two tables with their models."""
 
 import sys
 

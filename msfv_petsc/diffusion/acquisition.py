@@ -88,6 +88,17 @@ class Acquisition:
         """The transpose of ``read``."""
         return np.asarray(self.readings.T @ data).reshape(-1, self.sources.shape[1])
 
+    def tabulate_active(self, data: Floats) -> tuple[Ints | slice, Floats]:
+        """The sources that the data involve, and their columns of the table.
+
+        One reading involves at most two, which makes a single row of the Jacobian cheap.
+        """
+        table = self.tabulate(data)
+        if 4 * np.count_nonzero(data) >= table.shape[1] or not table.any():
+            return slice(None), table
+        sources = np.flatnonzero(table.any(axis=0))
+        return sources, table[:, sources]
+
     def nodes(self, grid: TensorGrid) -> Ints:
         """``(n, 3)`` nodes, as z, y and x, on which sources and receivers lie."""
         nodes = np.union1d(self.sources.indices, self.receivers.indices)

@@ -72,10 +72,10 @@ class Stencils:
         """Each block's stencil."""
         return self._split((self._map @ conductivity).reshape(-1, 4))
 
-    def differentiate(self, left: Iterable[Floats], right: Iterable[Floats]) -> Floats:
-        """The derivative by each cell's conductivity of the blocks' ``trace(left' A right)``."""
+    def differentiate(self, pairs: Iterable[tuple[Floats, Floats]]) -> Floats:
+        """The derivative by the conductivities of ``trace(u' A v)``, given a pair a block."""
         products = np.empty((self._starts[-1], 4))
-        for out, u, v in zip(self._split(products), left, right, strict=True):
+        for out, (u, v) in zip(self._split(products), pairs, strict=True):
             shape = (*out.shape[:3], u.shape[1])
             u, v = np.ascontiguousarray(u), np.ascontiguousarray(v)
             sweeps.edge_products(u.reshape(shape), v.reshape(shape), out)

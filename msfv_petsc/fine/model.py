@@ -97,7 +97,7 @@ class FinePrediction:
                 adjoints = self._receiver_fields @ table[:, batch]
             else:
                 adjoints = self._solve(diffusion.receivers @ table[:, batch])
-            gradient -= stencils.differentiate([adjoints], [fields])
+            gradient -= stencils.differentiate([(adjoints, fields)])
         return self._slope * gradient
 
     @cached_property

@@ -8,17 +8,13 @@ lower the prior covariance ``R^-1`` by the sum of ``f v v'``.
 from dataclasses import dataclass
 
 import numpy as np
-from petsc4py import PETSc
-from slepc4py import SLEPc
 
 from msfv_petsc.arrays import Floats
-from msfv_petsc.errors import RunError
+from msfv_petsc.inversion.eigenpairs import all_pairs, leading_pairs
 from msfv_petsc.inversion.objective import Objective
 from msfv_petsc.inversion.prior import PriorCovariance
 from msfv_petsc.parallel.collective import inner, total
 from msfv_petsc.parallel.log import logged
-from msfv_petsc.parallel.owner import Owner
-from msfv_petsc.parallel.shell import precondition_with, shell_matrix, transparent
 
 PROBES = 24
 """Random data vectors that estimate what the eigenpairs leave of ``H``."""
@@ -44,13 +40,17 @@ class Appraisal:
 
 
 @logged("Appraise")
-def appraise(objective: Objective, m: Floats, rank: int) -> Appraisal:
-    """Appraise ``m`` with at least ``rank`` eigenpairs, if there are so many. Collective."""
+def appraise(objective: Objective, m: Floats, rank: int | None) -> Appraisal:
+    """Appraise ``m`` with at least ``rank`` leading eigenpairs; if None, with all. Collective."""
     comm, regulariser, weights = objective.comm, objective.regulariser, objective.misfit.weights
     full_rank = min(np.count_nonzero(weights), comm.allreduce(int(regulariser.active.sum())))
     with PriorCovariance(regulariser, objective.alpha) as prior:
-        values, vectors = _eigenpairs(objective, m, prior, min(rank, full_rank), rank >= full_rank)
-        values, vectors = values[:full_rank], vectors[:full_rank]
+        if rank is None:
+            values, vectors = all_pairs(objective, m, prior)
+            full_rank = len(values)
+        else:
+            pairs = leading_pairs(objective, m, prior, min(rank, full_rank), rank >= full_rank)
+            values, vectors = (found[:full_rank] for found in pairs)
         filters = values / (1 + values)
         resolution, explained, hessian = np.zeros((3, len(m)))
         for value, share, vector in zip(values, filters, vectors, strict=True):
@@ -75,44 +75,3 @@ def appraise(objective: Objective, m: Floats, rank: int) -> Appraisal:
         variance = np.maximum(prior.variance(), np.einsum("ij,ij->j", vectors, vectors))
     uncertainty = 1 - np.sqrt(1 - explained / np.where(variance > 0, variance, 1))
     return Appraisal(resolution, uncertainty, np.sqrt(hessian), values, float(missing))
-
-
-def _eigenpairs(
-    objective: Objective, m: Floats, prior: PriorCovariance, count: int, exact: bool
-) -> tuple[Floats, Floats]:
-    """Eigenvalues, and eigenvectors ``(pairs, cells)``, by Krylov-Schur on ``(H + R, R)``.
-
-    The shift by one makes SLEPc's relative tolerance the one that matters to ``f``.
-    """
-    comm, regulariser, shape = objective.comm, objective.regulariser, (len(m), len(m))
-
-    def posterior(v: Floats) -> Floats:
-        return regulariser.active * objective.data_hessian(
-            m, regulariser.active * v
-        ) + prior.precision(v)
-
-    with Owner() as scratch, transparent():
-        matrices = [scratch.own(shell_matrix(comm, shape, f)) for f in (posterior, prior.precision)]
-        vector = scratch.own(matrices[0].createVecRight())
-        vector.array_w[:] = prior.solve(regulariser.active * regulariser.partition.noise(0))
-        eps = scratch.own(SLEPc.EPS().create(comm))
-        eps.setOptionsPrefix("appraisal_")
-        eps.setOperators(*matrices)
-        eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
-        eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
-        eps.setPurify(False)
-        eps.setDimensions(count, min(regulariser.partition.grid.cell_count, int(1.5 * count) + 15))
-        eps.setTolerances(1e-10 if exact else 1e-2, 100)
-        eps.setInitialSpace([vector])
-        ksp = scratch.own(scratch.own(eps.getST()).getKSP())
-        ksp.setType(PETSc.KSP.Type.PREONLY)
-        precondition_with(ksp, prior.solve)
-        eps.setFromOptions()
-        eps.solve()
-        if (found := eps.getConverged()) < count:
-            raise RunError(f"SLEPc found only {found} of {count} eigenpairs; try a lower rank")
-        values, vectors = np.empty(found), np.empty((found, len(m)))
-        for index in range(found):
-            values[index] = eps.getEigenpair(index, vector).real - 1
-            vectors[index] = regulariser.active * vector.array_r
-    return np.maximum(values, 0), vectors

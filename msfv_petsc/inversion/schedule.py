@@ -24,6 +24,9 @@ SETTLED = 0.08
 STALL = 0.02
 """Two iterations in a row that lower alpha, and the misfit by less than this share end the run."""
 
+FURTHEST = 4
+"""No measured gap is trusted beyond this many times the first reach."""
+
 FITTED = "the data are fitted within their errors"
 ITERATION_LIMIT = "the iteration limit was reached"
 
@@ -87,7 +90,7 @@ class Schedule:
     def is_stale(self, history: list[Row], distance: float, score: float) -> bool:
         """Whether the gap, projected from the last one measured, has become too wide."""
         measured = [row for row in history if row.get("distance") and "gap" in row]
-        if not measured:
+        if not measured or distance > FURTHEST * self.reach:
             return distance > self.reach
         further = distance / measured[-1]["distance"]
         expected = measured[-1]["gap"] * max(further, further**2)

@@ -121,19 +121,25 @@ class CondensedPrediction:
     @logged("ReducedJtw")
     def jacobian_transpose(self, w: Floats) -> Floats:
         diffusion, test = self._diffusion, self._test
-        table = diffusion.acquisition.tabulate(w)
+        sources, table = diffusion.acquisition.tabulate_active(w)
         if diffusion.keeps_receiver_fields:
             adjoints = self._receiver_fields @ table
         else:
             adjoints = self._solve(test.load(table))
         PETSc.Log.logFlops(self.flops)
 
-        def mixed(tests: Floats, rows: Ints, weights: Floats | None) -> Floats:
+        def pair(
+            tests: Floats, rows: Ints, trials: Floats, weights: Floats | None
+        ) -> tuple[Floats, Floats]:
             small = adjoints.take(rows, axis=0)
-            return tests @ (small if weights is None else small @ weights.T)
+            if weights is None:
+                return tests @ small, trials[:, sources]
+            if 2 * small.shape[1] < len(weights):
+                return tests @ small, trials @ weights[:, sources]
+            return tests @ (small @ weights[:, sources].T), trials
 
-        left = map(mixed, test.columns, test.rows, self._weights)
-        return -self._slope * diffusion.block_stencils.differentiate(left, self._trials)
+        pairs = map(pair, test.columns, test.rows, self._trials, self._weights)
+        return -self._slope * diffusion.block_stencils.differentiate(pairs)
 
     @cached_property
     def flops(self) -> int:

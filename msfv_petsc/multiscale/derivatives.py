@@ -37,7 +37,7 @@ class FieldDerivative:
     def transpose(self, loads: Floats) -> Floats:
         """From a consistent array on the patch to cells."""
         adjoints = self._basis.local_solves(loads)
-        return -self._stencils.differentiate(adjoints, self._fields)
+        return -self._stencils.differentiate(zip(adjoints, self._fields, strict=True))
 
 
 class LoadDerivative:
@@ -61,4 +61,5 @@ class LoadDerivative:
     @logged("BasisXt")
     def transpose(self, coefficients: Floats) -> Floats:
         """From a consistent array of reduced unknowns to cells."""
-        return -self._stencils.differentiate(self._adjoints, self._basis.block_fields(coefficients))
+        fields = self._basis.block_fields(coefficients)
+        return -self._stencils.differentiate(zip(self._adjoints, fields, strict=True))

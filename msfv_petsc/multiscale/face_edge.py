@@ -18,6 +18,9 @@ BLOCK_SHARE = 0.1
 Otherwise the round-off of a field that is constant on a plane of symmetry would count as a mode.
 """
 
+MANY_FIELDS = 100
+"""Singular values grow as the root of the field count; past this count the tolerance does too."""
+
 
 def vertex_modes(skeleton: Skeleton) -> Modes:
     """The Lagrange family: one hat for each coarse vertex, constant along an axis with no cuts."""
@@ -37,7 +40,7 @@ def face_edge_modes(skeleton: Skeleton, fields: Floats, tolerance: float, degree
     and the principal components, above ``tolerance``, of what those and the hats leave of the
     reference ``fields`` ``(skeleton nodes, sources)``. A tolerance of 0 keeps every node.
     """
-    modes = {}
+    modes, tolerance = {}, tolerance * max(1, fields.shape[1] / MANY_FIELDS) ** 0.5
     for block in skeleton.blocks:
         places = [place for place in skeleton.owned_by(block) if any(at % 2 for at in place)]
         if places:

@@ -63,7 +63,7 @@ class FixedPrediction:
     def jacobian_transpose(self, w: Floats) -> Floats:
         adjoints = self._basis.expand(self._solve(self._project(self._receiver_loads(w))))
         return -self._slope * self._diffusion.patch_stencils.differentiate(
-            [adjoints], [self._fields]
+            [(adjoints, self._fields)]
         )
 
     def _project(self, additive: Floats) -> Floats:
@@ -103,7 +103,7 @@ class AdaptivePrediction(FixedPrediction):
         adjoints = self._basis.expand(coefficients)
         loads -= operator.apply(self._stencil, adjoints)
         gradient = self._y.transpose(self._sum(loads)) + self._x.transpose(coefficients)
-        gradient -= self._diffusion.patch_stencils.differentiate([adjoints], [self._fields])
+        gradient -= self._diffusion.patch_stencils.differentiate([(adjoints, self._fields)])
         return self._slope * gradient
 
     @cached_property

@@ -23,6 +23,9 @@ from msfv_petsc.run.opening import running
 
 LEAST_RANK = 100
 
+LARGEST_JACOBIAN = 1e8
+"""Readings times cells up to which all eigenpairs are found. Under terrain each counts tenfold."""
+
 
 def appraise(
     folder: FilePath,
@@ -34,8 +37,8 @@ def appraise(
     """Add resolution, uncertainty and coverage to a run's result, model and report. Collective.
 
     Args:
-        rank: the least number of eigenpairs. By default it is as many as the inversion made
-            Hessian products, and at least 100, so that the two take about as long.
+        rank: the least number of eigenpairs. By default a small survey gets all, and a large one
+            as many as its inversion made Hessian products, so that the two take about as long.
         conductivity_map: the run's own ``module:name``, if it has one. A result may come from
             anybody, so the module is imported only when it is named here too.
     """
@@ -45,7 +48,7 @@ def appraise(
         with holding(comm, path.parent):
             result = on_root(comm, lambda: read_result(path))
             if rank is None:
-                rank = max(LEAST_RANK, int(sum(row["cg_iterations"] for row in result.history)))
+                rank = _default_rank(result)
             own_map = load_case(None, base=result.case).model.conductivity_map
             if ":" in own_map and own_map != conductivity_map:
                 cause = f"needs Python code; if you trust it, give --conductivity-map {own_map}"
@@ -56,23 +59,30 @@ def appraise(
             return on_root(comm, lambda: read_result(path))
 
 
-def _check(comm: MPI.Comm, result: Result, rank: int) -> None:
+def _default_rank(result: Result) -> int | None:
+    readings = int(result.used.sum())
+    effort = readings * max(result.grid.cell_count, 10 * readings)
+    if effort * (10 if result.state["ground_heights"].size else 1) <= LARGEST_JACOBIAN:
+        return None
+    return max(LEAST_RANK, int(sum(row["cg_iterations"] for row in result.history)))
+
+
+def _check(comm: MPI.Comm, result: Result, rank: int | None) -> None:
     if not result.summary.get("finished"):
         raise InputError(
             "the run has not finished; `msfv invert --resume` finishes it", result.path
         )
     if not result.history[-1]["alpha"] > 0:
         raise InputError("an appraisal needs a regulariser, and this run's alpha is 0", result.path)
-    if rank < 1:
+    if rank is not None and rank < 1:
         raise InputError(f"the rank must be at least 1, not {rank}")
-    vectors = 3 * min(rank, int(result.used.sum())) * 8 * result.grid.cell_count
-    if (needed := 1e6 * result.summary["estimated_memory_mb"] + vectors) > Machine.of(
-        comm, load_case(None, base=result.case)
-    ).memory:
-        raise InputError(f"a rank of {rank} needs about {needed / GB:.1f} GB; lower --rank")
+    pairs = min(rank or np.inf, result.used.sum())
+    needed = 1e6 * result.summary["estimated_memory_mb"] + 3 * 8 * pairs * result.grid.cell_count
+    if needed > Machine.of(comm, load_case(None, base=result.case)).memory:
+        raise InputError(f"{pairs:.0f} eigenpairs need about {needed / GB:.1f} GB; lower --rank")
 
 
-def _appraise(comm: MPI.Comm, result: Result, rank: int, started: float) -> None:
+def _appraise(comm: MPI.Comm, result: Result, rank: int | None, started: float) -> None:
     case, modelled = load_case(None, base=result.case), result.state["modelled"]
     acquisition = stored_site.acquisition(result).scaled(result.state["grid_factor"])
     centre = tuple(result.state["centre"])
