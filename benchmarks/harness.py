@@ -124,11 +124,12 @@ class Bench:
 
     def write(self, name, figures, plot):
         """Write ``name.json``, with the hardware and versions, and ``name.png``."""
-        versions = subprocess.run([*MSFV, "--version"], capture_output=True, text=True, check=True)
+        # Python's copy of the environment is not marked by an MPI that has started in this process.
+        versions = subprocess.check_output([*MSFV, "--version"], text=True, env=os.environ)
         record = {
             "date": date.today().isoformat(),
             "hardware": _hardware(),
-            "versions": versions.stdout.splitlines(),
+            "versions": versions.splitlines(),
             "salt_model": "SEG/EAGE" if self.options.salt else "generated dome",
             "figures": figures,
         }

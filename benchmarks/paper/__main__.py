@@ -1,9 +1,7 @@
 """Reproduce the paper's first two figures, and its first two tables with their models."""
 
-import sys
-
 from benchmarks import harness
-from benchmarks.paper import tables
+from benchmarks.paper import figures, tables
 
 NAMES = ("basis", "sensitivity", "table1", "table2")
 
@@ -17,4 +15,4 @@ for name in bench.options.results:
     if name in tables.TABLES:
         tables.run(bench, name)
     else:
-        bench.launch(1, sys.executable, "-m", "benchmarks.paper.figures", name, "-o", bench.folder)
+        bench.write(f"paper-{name}", *getattr(figures, name)())

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 import msfv_petsc as msfv
-from benchmarks import harness, plots
+from benchmarks import plots
 
 PAPER_FORM = {"forward.boundary": "neumann", "multiscale.outer_faces": "skeleton"}
 
@@ -68,10 +68,3 @@ def sensitivity():
             errors[f"{method}, {name}"] = error = np.linalg.norm(difference) / np.linalg.norm(fine)
             pictures[f"{method}, {name}: {error:.3f}"] = abs(difference).reshape(13, 37, 37)[:, 18]
     return errors, plots.images(pictures, "|error of J v|", 3, cmap="magma")
-
-
-if __name__ == "__main__":
-    parser = harness.parser(__doc__)
-    parser.add_argument("name", choices=["basis", "sensitivity"])
-    options = parser.parse_args()
-    harness.Bench(options).write(f"paper-{options.name}", *globals()[options.name]())

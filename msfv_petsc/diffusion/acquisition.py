@@ -128,8 +128,8 @@ def interpolation(grid: TensorGrid, points: Floats) -> sparse.csc_matrix:
         cells.append(cell)
         fractions.append((1 - fraction, fraction))
     corners = list(product((0, 1), repeat=3))
-    shape = np.add(grid.shape, 1)
-    rows = [np.ravel_multi_index(np.add(cells, np.c_[list(c)]), shape) for c in corners]
+    shape = tuple(len(nodes) for nodes in grid.axes)
+    rows = [np.ravel_multi_index(tuple(map(np.add, cells, c)), shape) for c in corners]
     weights = [fractions[0][k] * fractions[1][j] * fractions[2][i] for k, j, i in corners]
     columns = np.tile(np.arange(len(points)), 8)
     entries = np.ravel(weights), (np.ravel(rows), columns)

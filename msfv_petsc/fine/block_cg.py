@@ -11,6 +11,7 @@ from msfv_petsc.parallel import pulse
 from msfv_petsc.parallel.collective import total
 from msfv_petsc.parallel.owner import Owner
 
+ROUND_OFF = 1e-13
 DEPENDENT = 1e-12
 """Search directions whose share of the block's energy is below this are dropped."""
 
@@ -36,8 +37,10 @@ def block_cg(
         iterations = 0
         while (errors := _norms(comm, residual)).max() > tolerance and iterations < most:
             pulse.beat(comm)
-            # Converged columns stay in the block: without them the recurrence loses conjugacy.
-            fresh = _each_column(preconditioner.apply, residual, *vectors)
+            # A converged column stays in the block, which needs it to keep its directions
+            # conjugate, until its residual is mere round-off.
+            alive = errors > min(tolerance, ROUND_OFF)
+            fresh = _each_column(preconditioner.apply, residual[:, alive], *vectors)
             fresh -= directions @ total(comm, images.T @ fresh)
             images = _each_column(matrix.mult, fresh, *vectors)
             mix = _orthonormaliser(total(comm, fresh.T @ images))

@@ -80,7 +80,7 @@ class Regulariser(Owner):
 
     def hessian(self, v: Floats) -> Floats:
         v = self.active * v
-        return self.active * (self._transposed(self.weights * self._times(v)) + self.smallness * v)
+        return (self._transposed(self.weights * self._times(v)) + self.smallness * v) * self.active
 
     def diagonal(self) -> Floats:
         """The diagonal of the Hessian, with the shift for the smallness."""

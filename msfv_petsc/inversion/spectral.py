@@ -24,7 +24,7 @@ class ShiftedLaplacian(Owner):
         self._partition = partition
         self._rows, self._cosines, spectra = [], [], []
         for axis, count in enumerate(partition.grid.shape):
-            start_of_row = np.where(np.arange(3) == axis, 0, partition.place)
+            start_of_row = [0 if a == axis else at for a, at in enumerate(partition.place)]
             colour = int(np.ravel_multi_index(start_of_row, partition.ranks))
             self._rows.append(self.own(partition.comm.Split(colour, partition.place[axis])))
             angles = np.pi * np.arange(count) / count

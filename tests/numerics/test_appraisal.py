@@ -130,6 +130,7 @@ def test_resolution_falls_with_depth_and_distance(shared, tmp_path):
     assert result.used.sum() == 753 and 0.7 < result.chi2 < 1.15
     resolution, (z, y, x) = result.cells("appraisal/resolution"), result.grid.centres
     under = resolution[:, (y > 0) & (y < 32.5)][:, :, (x > 0) & (x < 20)].mean(axis=(1, 2))
-    assert (np.diff(under[z < -1.5]) > 0).all()
+    assert (np.diff(under[z > -20]) > 0).all()
+    assert abs(under[z < -20]).max() < 1e-3 * under[-1]  # a diagonal entry may dip below zero
     outward = resolution[z > -3][:, (y > 0) & (y < 32.5)].mean(axis=(0, 1))
     assert abs(outward[x > 24]).max() < 0.1 * outward[(x > 0) & (x < 20)].min()

@@ -56,6 +56,16 @@ def test_hats_are_harmonic_in_the_blocks_and_sum_to_one():
     assert abs(fluxes.reshape(9, 13, 14, -1)[inside]).max() < 1e-14
 
 
+def test_a_slab_has_a_hat_for_each_vertex_of_its_section():
+    grid = msfv.TensorGrid(np.arange(13.0), np.arange(2.0), np.arange(9.0))
+    line = reference.spread(grid, [(5, 0.5, 8)])
+    settings = BASES["paper"] | {"multiscale.families": "lagrange", "multiscale.block_size": 4}
+    with msfv.Problem.from_matrices(grid, line, line, settings) as problem:
+        problem.reduce(problem.take(0.0))
+        basis = dense_basis(problem, 0.0)
+    assert basis.shape[1] == 4 * 3 and abs(basis.sum(axis=1) - 1).max() < 1e-13
+
+
 def test_a_local_basis_is_zero_outside_its_block():
     with small.problem(BASES["local"] | {"multiscale.outer_faces": "skeleton"}) as problem:
         problem.reduce(problem.take(START))

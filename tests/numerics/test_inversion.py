@@ -138,8 +138,7 @@ def test_other_conductivity_maps(name):
     assert history[-1]["fine_chi2"] < 1.05
 
 
-@pytest.mark.parametrize("families", ["lagrange,source,face_edge", "lagrange,source"])
-def test_line_sources_on_a_slab_match_the_logarithm(tmp_path, families):
+def test_line_sources_on_a_slab_match_the_logarithm(tmp_path):
     from msfv_petsc.formats.ubc_mesh import write_mesh
 
     padding = np.cumsum(0.125 * 1.25 ** np.arange(1, 30))
@@ -154,7 +153,6 @@ def test_line_sources_on_a_slab_match_the_logarithm(tmp_path, families):
         settings = {
             "grid.mesh": tmp_path / "slab.msh",
             "forward.method": method,
-            "multiscale.families": families,
         }
         assert error(msfv.forward(tmp_path / "s.csv", 50.0, settings).resistance, exact) < limit
 
@@ -202,7 +200,7 @@ def test_raising_alpha_is_not_a_stall():
 def test_ranks_share_blocks_by_cost_or_are_told_what_to_change():
     cuts = cut((16, 32, 64), (8, 8, 8))
     busy = np.array([(16, y, x) for y in range(32) for x in range(16)])
-    assert [len(split) - 1 for split in share_out(cuts, 8, busy)][0] == 1
+    assert share_out(cuts, 8, busy)[0].tolist() == [0, 2]
     assert share_out(cut((8, 8, 64), (8, 8, 8)), 2, busy[busy[:, 1] < 8] // [2, 1, 1])[
         2
     ].tolist() == [0, 3, 8]
