@@ -18,6 +18,7 @@ import psutil
 from msfv_petsc import read_result
 
 MSFV = (sys.executable, "-m", "msfv_petsc")
+FINE = {"forward.method": "fine", "forward.solver": "direct"}
 PERMISSIONS = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
@@ -53,6 +54,8 @@ def parser(purpose, ranks=(2,)):
         metavar="DIR",
         help="holds mesh.msh and model.con of the SEG/EAGE model; otherwise a dome is generated",
     )
+    options.add_argument("--survey", type=Path, help="a flat 3D survey in BERT's format")
+    options.add_argument("--error", type=float, default=0.02, help="of that survey")
     return options
 
 

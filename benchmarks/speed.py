@@ -1,21 +1,26 @@
 """Whole inversions side by side: adaptive, fine and, with their environment, the peers."""
 
 import json
+import os
 import subprocess
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import harness, plots
+from benchmarks.harness import FINE
 from msfv_petsc import read_survey
 
 PEERS = Path(__file__).with_name("peers")
-FINE = {"forward.method": "fine", "forward.solver": "direct"}
 
 
 def peer(bench, script, *arguments):
     record = bench.folder / f"{script}.json"
-    subprocess.run([bench.options.peers, PEERS / f"{script}.py", *arguments, record], check=True)
+    # Importing our package asked for one thread, and the peers need theirs.
+    env = {name: value for name, value in os.environ.items() if "THREAD" not in name}
+    subprocess.run(
+        [bench.options.peers, PEERS / f"{script}.py", *arguments, record], check=True, env=env
+    )
     return json.loads(record.read_text())
 
 
@@ -68,6 +73,4 @@ def run(bench):
 if __name__ == "__main__":
     parser = harness.parser(__doc__)
     parser.add_argument("--peers", type=Path, metavar="PYTHON", help="made by `make peers`")
-    parser.add_argument("--survey", type=Path, help="a flat 3D survey in BERT's format")
-    parser.add_argument("--error", type=float, default=0.02, help="of that survey")
     run(harness.Bench(parser.parse_args()))

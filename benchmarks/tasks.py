@@ -37,6 +37,12 @@ def peak_memory_mb():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
 
 
+def dgemm_gflops():
+    """What all ranks together reach on large matrices, which also shows if they share a core."""
+    square = np.ones((1500, 1500))
+    return COMM.size * 2 * 1.5**3 / timed(lambda: square @ square, 5)[1]
+
+
 def products(salt):
     """A prediction, ``J v`` and ``J' w``; and for the reduced model, their rate against DGEMM's."""
     models = salt.models
@@ -51,10 +57,8 @@ def products(salt):
     flops = COMM.allreduce(PETSc.Log.getFlops() - before) / repeats
     figures = {"predict": predict, "jv": jv, "jtw": jtw}
     if models.reduction:
-        square = np.ones((1500, 1500))
-        dgemm = COMM.size * 2 * 1500**3 / timed(lambda: square @ square, 5)[1]
         figures |= {"basis_size": model.traces.layout.size, "gflop": flops / 1e9}
-        figures |= {"gflops": 2 * flops / (jv + jtw) / 1e9, "dgemm_gflops": dgemm / 1e9}
+        figures |= {"gflops": 2 * flops / (jv + jtw) / 1e9, "dgemm_gflops": dgemm_gflops()}
     return figures
 
 
@@ -69,6 +73,7 @@ def operators(salt):
     w = np.ones((len(salt.models.partition.nodes), sources))
     return {
         "basis_functions": reduction.nominal_size,
+        "dgemm_gflops": dgemm_gflops(),
         "S": built,
         "Y": timed(lambda: FieldDerivative(basis, stencils, v).apply(change), 5)[1],
         "X": timed(lambda: LoadDerivative(basis, stencils, w).apply(change), 5)[1],
@@ -81,11 +86,16 @@ def iteration(salt):
     inversion = salt.inversion(models.fine.sample(salt.true, rough=True).data)
     _, refresh = timed(lambda: begin(models, inversion, salt.start))
     inversion.objective.alpha = inversion.schedule.alpha
-    m = inversion.optimiser.step(salt.start)[0]
+    m = salt.start
+
+    def step():
+        nonlocal m
+        m = inversion.optimiser.step(m)[0]
+
     return {
         "basis_size": models.reduction.traces.layout.size,
         "refresh": refresh,
-        "iteration": timed(lambda: inversion.optimiser.step(m))[1],
+        "iteration": timed(step, 3)[1],
         "memory_mb": COMM.allreduce(peak_memory_mb()),
     }
 

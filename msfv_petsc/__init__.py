@@ -20,6 +20,7 @@ _HOMES = {
     "Problem": "run.problem",
     "taylor_order": "inversion.checks",
     "adjoint_error": "inversion.checks",
+    "Result": "output.result",
     "read_result": "output.result",
     "read_survey": "formats",
     "write_survey": "formats",

@@ -35,9 +35,8 @@ class Measurement(Protocol):
 class Surrogate(ForwardModel, Protocol):
     """A cheap forward model that can be held against the true one, and renewed from it."""
 
-    @property
-    def anchor(self) -> Floats:
-        """The model at which it was last built."""
+    def distance(self, m: Floats) -> float:
+        """How far ``m`` is from where it was last built, in the logarithm of conductivity."""
 
     def sample(self, m: Floats, rough: bool = False) -> Measurement:
         """The true data. Rough ones are good enough to refresh from, not to report."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from benchmarks import plots
+from benchmarks.harness import FINE
 from benchmarks.paper.bases import literal
-from benchmarks.speed import FINE
 from msfv_petsc.formats.ubc_mesh import read_model
 
 BLOCK_CG = {"forward.method": "fine", "forward.solver": "block_cg", "forward.tolerance": 1e-6}

@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from msfv_petsc.errors import InputError
+
 FORMAT_VERSION = 1
 
 
@@ -183,6 +185,8 @@ class Case(Section):
     def resolved(self, slab: bool = False) -> "Case":
         """The case with the defaults that depend on other settings filled in."""
         forward, multiscale = self.forward, self.multiscale
+        if multiscale.refresh and forward.method == "fixed":
+            raise InputError("the fixed method never refreshes; leave multiscale.refresh out")
         online = set(multiscale.families) <= {"lagrange", "source"}
         defaults = {
             "forward.grid_factor": forward.boundary == "robin" and not (slab or self.data.sources),

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 from msfv_petsc.arrays import Floats, Ints
-from msfv_petsc.errors import InputError
 from msfv_petsc.grid.tensor import TensorGrid
 from msfv_petsc.survey.survey import REMOTE
 
@@ -32,8 +31,6 @@ class Acquisition:
     @classmethod
     def from_matrices(cls, sources: sparse.spmatrix, receivers: sparse.spmatrix) -> "Acquisition":
         """Every receiver for every source, as in the paper: data are the flattened ``(r, s)``."""
-        if sources.shape[0] != receivers.shape[0]:
-            raise InputError("the source and receiver matrices need the same number of rows")
         pairs = sparse.identity(sources.shape[1] * receivers.shape[1], format="csr")
         return cls(
             sparse.csc_matrix(sources, dtype=float),
@@ -53,10 +50,8 @@ class Acquisition:
         source, receiver = _sides(quadrupoles)
         same = source[0] is receiver[0]
         spread = interpolation(grid, electrodes[: source[0].shape[0]])
-        sources = sparse.csc_matrix(spread @ source[0])
-        receivers = sources if same else sparse.csc_matrix(spread @ receiver[0])
-        for matrix in (sources, receivers):
-            matrix.eliminate_zeros()
+        sources = _combined(spread, source[0])
+        receivers = sources if same else _combined(spread, receiver[0])
         count, s, r = len(quadrupoles), sources.shape[1], receivers.shape[1]
         entries = receiver[1][:, :, None] * s + source[1][:, None, :]
         signs = receiver[2][:, :, None] * source[2][:, None, :] * slab_thickness(grid)
@@ -136,6 +131,16 @@ def interpolation(grid: TensorGrid, points: Floats) -> sparse.csc_matrix:
     matrix = sparse.csc_matrix(entries, (grid.node_count, len(points)))
     matrix.eliminate_zeros()
     return matrix
+
+
+def _combined(spread: sparse.csc_matrix, columns: sparse.csc_matrix) -> sparse.csc_matrix:
+    """``spread @ columns``, without the scratch for every node that SciPy's product takes."""
+    nodes, rows = np.unique(spread.indices, return_inverse=True)
+    compact = sparse.csc_matrix((spread.data, rows, spread.indptr), (len(nodes), spread.shape[1]))
+    product = sparse.csc_matrix(compact @ columns)
+    product.eliminate_zeros()
+    entries = product.data, nodes[product.indices], product.indptr
+    return sparse.csc_matrix(entries, (spread.shape[0], columns.shape[1]))
 
 
 _Side = tuple[sparse.csc_matrix, Ints, Floats]

@@ -9,12 +9,17 @@ from msfv_petsc.arrays import Floats
 from msfv_petsc.diffusion.acquisition import Acquisition
 from msfv_petsc.diffusion.conductivity import EXPONENTIAL, ConductivityMap
 from msfv_petsc.diffusion.operator import Boundary, Stencils
-from msfv_petsc.errors import InputError, RunError
+from msfv_petsc.errors import RunError
 from msfv_petsc.grid.partition import Partition
 from msfv_petsc.parallel.collective import total
 
 AIR = 1e-8
 """The conductivity of air, as a fraction of what the model gives the cell."""
+
+
+def few_receivers(sources: int, receivers: int) -> bool:
+    """Whether the receivers' fields are worth storing, so that products need no solve."""
+    return receivers <= max(300, 2 * sources)
 
 
 class Diffusion:
@@ -33,11 +38,6 @@ class Diffusion:
         ground: Floats | None = None,
         mapping: ConductivityMap = EXPONENTIAL,
     ) -> None:
-        if acquisition.sources.shape[0] != partition.grid.node_count:
-            raise InputError(
-                f"sources and receivers have {acquisition.sources.shape[0]} rows, "
-                f"but the grid has {partition.grid.node_count} nodes"
-            )
         self.partition, self.comm = partition, partition.comm
         self.acquisition, self.boundary, self.mapping = acquisition, boundary, mapping
         self.ground = np.ones(partition.cell_count) if ground is None else ground
@@ -72,8 +72,7 @@ class Diffusion:
 
     @property
     def keeps_receiver_fields(self) -> bool:
-        """Whether receivers' fields are worth storing, so that products need no solve."""
-        return self.receivers.shape[1] <= max(300, 2 * self.sources.shape[1])
+        return few_receivers(*self.acquisition.counts)
 
     def _on_patch(self, columns: sparse.csc_matrix) -> sparse.csr_matrix:
         partition, entries = self.partition, columns.tocoo()

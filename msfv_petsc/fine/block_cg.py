@@ -1,6 +1,7 @@
 """Block conjugate gradients (O'Leary, 1980) over a PETSc matrix and preconditioner."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from mpi4py import MPI
@@ -8,7 +9,7 @@ from petsc4py import PETSc
 
 from msfv_petsc.arrays import Floats
 from msfv_petsc.parallel import pulse
-from msfv_petsc.parallel.collective import total
+from msfv_petsc.parallel.collective import on_root, total
 from msfv_petsc.parallel.owner import Owner
 
 ROUND_OFF = 1e-13
@@ -43,7 +44,7 @@ def block_cg(
             fresh = _each_column(preconditioner.apply, residual[:, alive], *vectors)
             fresh -= directions @ total(comm, images.T @ fresh)
             images = _each_column(matrix.mult, fresh, *vectors)
-            mix = _orthonormaliser(total(comm, fresh.T @ images))
+            mix = on_root(comm, partial(_orthonormaliser, total(comm, fresh.T @ images)))
             directions, images = fresh @ mix, images @ mix
             steps = total(comm, directions.T @ residual)
             fields += directions @ steps

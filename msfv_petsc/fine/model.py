@@ -11,11 +11,9 @@ from scipy import sparse
 from msfv_petsc.arrays import Floats, Ints
 from msfv_petsc.diffusion import operator
 from msfv_petsc.diffusion.problem import Diffusion
+from msfv_petsc.fine.batches import batch_size, batches
 from msfv_petsc.parallel.ksp import Solve
 from msfv_petsc.parallel.log import logged
-
-BATCH = 96
-"""The most sources that are solved for at once."""
 
 
 class FineSolver(Protocol):
@@ -64,7 +62,7 @@ class FineModel:
             loads = sparse.hstack([loads, diffusion.receivers], format="csr")
         count = loads.shape[1]
         table, kept = np.empty((diffusion.receivers.shape[1], count)), np.empty((len(nodes), count))
-        for batch in batches(count):
+        for batch in _batches(diffusion, count):
             fields = solve(loads[:, batch].toarray())
             table[:, batch], kept[:, batch] = diffusion.receivers.T @ fields, fields[nodes]
         return Sample(diffusion.read(table[:, : diffusion.sources.shape[1]]), kept)
@@ -92,7 +90,7 @@ class FinePrediction:
         diffusion, stencils = self._diffusion, self._diffusion.patch_stencils
         table = diffusion.acquisition.tabulate(w)
         gradient = np.zeros(len(self._slope))
-        for batch, fields in zip(batches(table.shape[1]), self._fields, strict=True):
+        for batch, fields in zip(_batches(diffusion, table.shape[1]), self._fields, strict=True):
             if diffusion.keeps_receiver_fields:
                 adjoints = self._receiver_fields @ table[:, batch]
             else:
@@ -107,10 +105,11 @@ class FinePrediction:
         return np.hstack(self._fields if same else self._fields_of(diffusion.receivers))
 
     def _fields_of(self, loads: sparse.csr_matrix) -> list[Floats]:
-        return [self._solve(loads[:, batch].toarray()) for batch in batches(loads.shape[1])]
+        return [
+            self._solve(loads[:, batch].toarray())
+            for batch in _batches(self._diffusion, loads.shape[1])
+        ]
 
 
-def batches(count: int, most: int = BATCH) -> Iterator[slice]:
-    """Runs of about equal length, none longer than ``most``."""
-    bounds = np.linspace(0, count, -(-count // most) + 1).round().astype(int).tolist()
-    return map(slice, bounds[:-1], bounds[1:])
+def _batches(diffusion: Diffusion, count: int) -> Iterator[slice]:
+    return batches(count, batch_size(diffusion.partition.grid.node_count))

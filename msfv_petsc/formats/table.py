@@ -77,6 +77,8 @@ class Table:
 
     def numbers(self, columns: Sequence[int]) -> Floats:
         """``(rows, columns)`` values, NaN for empty cells."""
+        if (plain := self._plain_numbers()) is not None:
+            return plain[:, list(columns)]
         parser = NumberParser(self.rows.path)
         table = np.empty((len(self.rows), len(columns)))
         for batch, rows in self._batches(max(columns)):
@@ -89,6 +91,17 @@ class Table:
     def words(self, column: int) -> list[str]:
         """The cells of a column as text."""
         return [row[column].strip() for _, rows in self._batches(column) for row in rows]
+
+    def _plain_numbers(self) -> Floats | None:
+        """Every cell, if all are finite numbers between commas. NumPy reads those much faster."""
+        if self.separator != "," or not len(self.rows):
+            return None
+        try:
+            cells = np.loadtxt(self.rows.text, delimiter=",", comments=None, ndmin=2)
+        except ValueError:
+            return None
+        whole = cells.shape == (len(self.rows), len(self.names))
+        return cells if whole and np.isfinite(cells).all() else None
 
     def _batches(self, last: int) -> Iterator[tuple[slice, list[list[str]]]]:
         """Rows split at least as far as a column, each checked to be as wide as the first."""

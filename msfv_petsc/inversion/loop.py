@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -59,7 +58,7 @@ class Inversion:
             yield self._review(state)
         elif state.stop_cause == ITERATION_LIMIT and len(history) <= self.schedule.max_iterations:
             # The limit has been raised: go on as if it had never been met.
-            for closing in ("fine_chi2", "gap", "distance"):
+            for closing in ("fine_chi2", "gap", "distance", "hidden"):
                 history[-1].pop(closing, None)
             state.data = objective.at(state.m).data
             yield self._review(state)
@@ -76,12 +75,14 @@ class Inversion:
         start, before, products = state.m, score(state.data), objective.products
         objective.alpha = self.schedule.next_alpha(state.history[-1], before)
         objective.reweight(start)
-        norm = partial(collective.norm, objective.comm)
         state.m, damping = self.optimiser.step(start)
+        regulariser = objective.regulariser
+        update = collective.norm(
+            objective.comm, regulariser.active * (state.m - regulariser.reference)
+        )
         figures = {
             "step": collective.largest(objective.comm, state.m - start),
-            "change": norm(state.m - start)
-            / (norm(state.m - objective.regulariser.reference) or 1),
+            "change": collective.norm(objective.comm, state.m - start) / (update or 1),
             "damping": damping,
             "cg_iterations": objective.products - products,
             "gain": 1 - score(objective.at(state.m).data) / before if before else 0,
@@ -110,7 +111,7 @@ class Inversion:
         if self.control is None:
             return state
         surrogate, refreshes = self.control.surrogate, self.control.refreshes
-        distance = collective.largest(objective.comm, state.m - surrogate.anchor)
+        distance = surrogate.distance(state.m)
         stale = refreshes and schedule.is_stale(state.history, distance, misfit.score(reduced))
         if not (state.stop_cause or stale):
             return state
@@ -119,9 +120,7 @@ class Inversion:
         rough = state.stop_cause is None
         sample = surrogate.sample(state.m, rough)
         if refreshes:
-            # A stall on traces that hid part of the misfit is no stall of the true problem.
-            hidden = 1 - misfit.score(reduced) / max(misfit.score(sample.data), 1e-12)
-            row["gain"] = max(row["gain"], hidden)
+            row["hidden"] = 1 - misfit.score(reduced) / max(misfit.score(sample.data), 1e-12)
             state.stop_cause = schedule.stop_cause(state.history, misfit.score(sample.data))
         elif state.stop_cause == FITTED and not schedule.reached(misfit.score(sample.data)):
             state.stop_cause = "only the reduced model fits the data"

@@ -1,5 +1,6 @@
 """An objective wired into TAO, advanced one outer iteration at a time."""
 
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -23,7 +24,7 @@ class Optimiser:
     """Each step has a TAO of its own, so that a resumed run repeats an uninterrupted one.
 
     A step is one Newton step of at most ``inner`` CG iterations, or ``inner`` quasi-Newton steps,
-    which cost about the same. No cell changes by more than ``max_step``.
+    which cost about the same. No cell changes by more than ``max_step(m)``.
     """
 
     def __init__(
@@ -33,7 +34,7 @@ class Optimiser:
         method: Method,
         inner: int,
         tolerance: float,
-        max_step: float,
+        max_step: Callable[[Floats], float],
     ) -> None:
         self._objective, self._bounds, self._method = objective, bounds, method
         self._inner, self._tolerance, self._max_step = inner, tolerance, max_step
@@ -41,8 +42,8 @@ class Optimiser:
     @logged("InversionStep")
     def step(self, m: Floats) -> tuple[Floats, float]:
         """The next model, and the share of a full step that it took: 0 if none. Collective."""
-        objective = self._objective
-        newton = GaussNewton(objective.regulariser.precondition, self._max_step)
+        objective, max_step = self._objective, self._max_step(m)
+        newton = GaussNewton(objective.regulariser.precondition, max_step)
         with Owner() as scratch, defaults(PREFIX, self._options()), transparent():
             x = scratch.own(objective.regulariser.partition.cell_dm.createGlobalVec())
             x.array_w[:] = m
@@ -59,7 +60,7 @@ class Optimiser:
             tao.setFromOptions()
 
             lower, upper = (scratch.own(x.duplicate()) for _ in range(2))
-            reach = np.inf if tao.getType() == PETSc.TAO.Type.PYTHON else self._max_step
+            reach = np.inf if tao.getType() == PETSc.TAO.Type.PYTHON else max_step
             lower.array_w[:] = np.maximum(self._bounds[0], m - reach)
             upper.array_w[:] = np.minimum(self._bounds[1], m + reach)
             tao.setVariableBounds((lower, upper))

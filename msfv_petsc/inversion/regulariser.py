@@ -17,15 +17,13 @@ from msfv_petsc.parallel.owner import Owner
 SHIFT = 0.01
 """What stands in for the smallness term where one is needed, since smoothness alone is singular."""
 
-JUMP = 0.02
-"""The blocky regulariser is quadratic in differences below this, and linear above."""
-
 
 class Regulariser(Owner):
     """``R(m) = (|sqrt(weights) L (m - reference)|^2 + smallness |m - reference|^2) / 2``.
 
     By default ``L`` takes the unscaled differences between neighbouring cells of ground. Cells that
-    are not ``active`` take no part. All methods are collective.
+    are not ``active`` take no part. With a ``jump`` it is *blocky*: differences above that
+    count by their size and not their square. All methods are collective.
 
     Attributes:
         shift: the smallness, or a small stand-in if that is zero.
@@ -40,12 +38,12 @@ class Regulariser(Owner):
         *,
         smallness: float = 0.0,
         vertical_weight: float = 1.0,
-        blocky: bool = False,
+        jump: float | None = None,
         operator: sparse.spmatrix | None = None,
     ) -> None:
         super().__init__()
         self.partition, self.reference, self.active = partition, reference, active
-        self.smallness, self.shift, self._blocky = smallness, smallness or SHIFT, blocky
+        self.smallness, self.shift, self._jump = smallness, smallness or SHIFT, jump
         rows, self._row_names = (
             _differences(partition, active, vertical_weight)
             if operator is None
@@ -69,7 +67,7 @@ class Regulariser(Owner):
         else:
             self.inverse = self.own(_NormalSolver(self._operator, self.shift))
         self.separable = (
-            operator is None and not blocky and not partition.comm.allreduce(not active.all())
+            operator is None and not jump and not partition.comm.allreduce(not active.all())
         )
 
     def value(self, m: Floats) -> float:
@@ -79,8 +77,9 @@ class Regulariser(Owner):
         return self.hessian(m - self.reference)
 
     def hessian(self, v: Floats) -> Floats:
-        v = self.active * v
-        return (self._transposed(self.weights * self._times(v)) + self.smallness * v) * self.active
+        v = np.where(self.active, v, 0)
+        image = self._transposed(self.weights * self._times(v)) + self.smallness * v
+        return np.where(self.active, image, 0)
 
     def diagonal(self) -> Floats:
         """The diagonal of the Hessian, with the shift for the smallness."""
@@ -93,8 +92,8 @@ class Regulariser(Owner):
 
     def reweight(self, m: Floats) -> None:
         """If blocky, take the weights that turn the squares into magnitudes at this model."""
-        if self._blocky:
-            self.weights = JUMP / np.hypot(self._times(self.active * (m - self.reference)), JUMP)
+        if jump := self._jump:
+            self.weights = jump / np.hypot(self._times(self.active * (m - self.reference)), jump)
             self._boost = 1 / self.diagonal() - 1 / self._plain_diagonal
 
     def random_load(self, seed: int) -> Floats:

@@ -24,8 +24,11 @@ SETTLED = 0.08
 STALL = 0.02
 """Two iterations in a row that lower alpha, and the misfit by less than this share end the run."""
 
-FURTHEST = 4
-"""No measured gap is trusted beyond this many times the first reach."""
+FIRST_REFRESH = 1.05
+"""How far a cell's log-conductivity may move before any gap has been measured."""
+
+FURTHEST = 4.2
+"""How far it may move on the strength of a measured gap."""
 
 FITTED = "the data are fitted within their errors"
 ITERATION_LIMIT = "the iteration limit was reached"
@@ -39,14 +42,12 @@ class Schedule:
         target: the chi-squared per reading at which to stop.
         alpha: a fixed weight for the regulariser; None lowers it until the target is reached.
         gap: the reduced model's error, over the residual, that calls for a refresh.
-        reach: how far the model may move before any gap has been measured.
     """
 
     target: float
     alpha: float | None
     max_iterations: int
     gap: float
-    reach: float
 
     def first_alpha(self, objective: Objective, m: Floats) -> float:
         """A small share of the data's curvature over the regulariser's, along the first descent."""
@@ -77,10 +78,12 @@ class Schedule:
             return FITTED
         if iteration >= self.max_iterations:
             return ITERATION_LIMIT
+        if history[-1].get("hidden", 0) > STALL:
+            return None  # the traces hid part of the misfit, so new ones can lower it
         if iteration and history[-1]["step"] == 0:
             return "no step lowers the objective"
         stalled = iteration > 2 and all(
-            row["gain"] < STALL and row["alpha"] < earlier["alpha"]
+            max(row["gain"], row.get("hidden", 0)) < STALL and row["alpha"] < earlier["alpha"]
             for earlier, row in pairwise(history[-3:])
         )
         if self.alpha is None and stalled and not self.reached(score):
@@ -90,8 +93,8 @@ class Schedule:
     def is_stale(self, history: list[Row], distance: float, score: float) -> bool:
         """Whether the gap, projected from the last one measured, has become too wide."""
         measured = [row for row in history if row.get("distance") and "gap" in row]
-        if not measured or distance > FURTHEST * self.reach:
-            return distance > self.reach
+        if not measured or distance > FURTHEST:
+            return distance > FIRST_REFRESH
         further = distance / measured[-1]["distance"]
         expected = measured[-1]["gap"] * max(further, further**2)
         return bool(expected > self.gap * np.sqrt(max(score, self.target)))

@@ -12,12 +12,13 @@ COLUMNS_A_TEAM = 16
 """Fewer right-hand sides than this do not keep a team's GEMMs busy."""
 
 
-def coarse_solver(layout: Layout, columns: int) -> KspSolver:
-    """A Cholesky solver for ``A_k`` and about ``columns`` right-hand sides, on few ranks.
+def coarse_teams(unknowns: int, columns: int, ranks: int) -> Teams:
+    """The system is small, so messages would dominate a solve on every rank."""
+    width = min(ranks, 1 + unknowns // UNKNOWNS_A_RANK) if has("mumps") else 1
+    return Teams(max(1, min(ranks // width, columns // COLUMNS_A_TEAM)), width)
 
-    The system is small, so messages would dominate a solve on every rank. The caller destroys it.
-    """
-    ranks = layout.comm.size
-    width = min(ranks, 1 + layout.size // UNKNOWNS_A_RANK) if has("mumps") else 1
-    teams = Teams(max(1, min(ranks // width, columns // COLUMNS_A_TEAM)), width)
-    return KspSolver(layout, PREFIX, cholesky(width), teams)
+
+def coarse_solver(layout: Layout, columns: int) -> KspSolver:
+    """A Cholesky solver for ``A_k`` and about ``columns`` loads. The caller destroys it."""
+    teams = coarse_teams(layout.size, columns, layout.comm.size)
+    return KspSolver(layout, PREFIX, cholesky(teams.width), teams)

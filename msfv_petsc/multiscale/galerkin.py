@@ -14,31 +14,22 @@ from msfv_petsc.parallel.owner import Owner
 
 
 class GalerkinModel(Owner):
-    """The adaptive model ``P' S(m) A_k(m)^-1 S(m)' Q``, whose basis follows ``m``."""
+    """``P' S A_k(m)^-1 S' Q``. The basis follows ``m``, unless it is frozen at a ``reference``."""
 
-    def __init__(self, diffusion: Diffusion, traces: Traces) -> None:
+    def __init__(self, diffusion: Diffusion, traces: Traces, reference: Floats | None) -> None:
         super().__init__()
         self.diffusion, self.traces = diffusion, traces
         self.solver = self.own(coarse_solver(traces.layout, diffusion.sources.shape[1]))
+        self._frozen = None if reference is None else self.basis(reference)
 
     def basis(self, m: Floats) -> Basis:
         return Basis(self.traces, self.diffusion.block_stencils(self.diffusion.conductivity(m)[0]))
 
     @logged("GalerkinPredict")
     def predict(self, m: Floats) -> "FixedPrediction":
+        if self._frozen:
+            return FixedPrediction(self, self._frozen, m)
         return AdaptivePrediction(self, self.basis(m), m)
-
-
-class FixedModel(GalerkinModel):
-    """The model that keeps ``S(m_ref)`` and only projects ``A(m)`` again."""
-
-    def __init__(self, diffusion: Diffusion, traces: Traces, reference: Floats) -> None:
-        super().__init__(diffusion, traces)
-        self._frozen = self.basis(reference)
-
-    @logged("FixedPredict")
-    def predict(self, m: Floats) -> "FixedPrediction":
-        return FixedPrediction(self, self._frozen, m)
 
 
 class FixedPrediction:
@@ -81,7 +72,7 @@ class FixedPrediction:
 
 
 class AdaptivePrediction(FixedPrediction):
-    """Data, and the Jacobian that follows the basis.
+    """Data, and the fixed Jacobian plus the terms from the basis's own change.
 
     With ``t`` the coefficients of the fields,
     ``J = P' (Y(t) + S A_k^-1 (X(Q - A S t) - S' (G + A Y(t))))``.

@@ -11,11 +11,12 @@ from msfv_petsc.fine.model import FineModel, Sample
 from msfv_petsc.multiscale.condensed import CondensedModel
 from msfv_petsc.multiscale.dependence import independent_part
 from msfv_petsc.multiscale.families import Recipe
-from msfv_petsc.multiscale.galerkin import FixedModel, GalerkinModel
+from msfv_petsc.multiscale.galerkin import GalerkinModel
 from msfv_petsc.multiscale.operators import BasisOperators
 from msfv_petsc.multiscale.probes import probes_of, source_loads
 from msfv_petsc.multiscale.skeleton import Skeleton
 from msfv_petsc.multiscale.traces import Patterns, Traces
+from msfv_petsc.parallel.collective import largest
 from msfv_petsc.parallel.log import logged
 from msfv_petsc.parallel.owner import Owner
 from msfv_petsc.protocol import Prediction
@@ -53,6 +54,11 @@ class Reduction(Owner):
             form = "general" if "local" in recipe.families or lacks_bubbles else form
         self.form = form
         self._parts: tuple[Owner, ...] = ()
+
+    def distance(self, m: Floats) -> float:
+        """The most by which a cell's log-conductivity differs from the anchor's."""
+        conductivity = self.diffusion.mapping.conductivity
+        return largest(self.diffusion.comm, np.log(conductivity(m) / conductivity(self.anchor)))
 
     def predict(self, m: Floats) -> Prediction:
         reduced = self.model.predict(m)
@@ -122,8 +128,7 @@ class Reduction(Owner):
         self.model: CondensedModel | GalerkinModel
         if self.form == "fast":
             self.model = CondensedModel(self.diffusion, self.traces, *self._probes)
-        elif self.form == "general":
-            self.model = GalerkinModel(self.diffusion, self.traces)
         else:
-            self.model = FixedModel(self.diffusion, self.traces, m)
+            frozen_at = m if self.form == "fixed" else None
+            self.model = GalerkinModel(self.diffusion, self.traces, frozen_at)
         self._parts = self.own(self.model), self.traces

@@ -15,7 +15,7 @@ from petsc4py import PETSc
 from msfv_petsc.arrays import Floats
 from msfv_petsc.diffusion import operator
 from msfv_petsc.diffusion.problem import Diffusion
-from msfv_petsc.fine.model import BATCH
+from msfv_petsc.fine.batches import batch_size, batches
 from msfv_petsc.fine.solvers import PREFIX
 from msfv_petsc.multiscale.basis import Basis
 from msfv_petsc.multiscale.coarse import coarse_solver
@@ -35,7 +35,7 @@ MOST_ITERATIONS = 300
 
 
 class TwoLevelSolver(Owner):
-    """A fine solver whose work and memory on a rank depend on its patch alone. Collective.
+    """A fine solver that keeps every fine field on the ranks that own it. Collective.
 
     Attributes:
         iterations: how many the last solve took.
@@ -48,9 +48,8 @@ class TwoLevelSolver(Owner):
         self.layout = self.own(diffusion.partition.nodes.restricted(skeleton.nodes))
         patterns = Patterns(vertex_modes(skeleton) | smooth_modes(skeleton))
         self.traces = self.own(Traces(skeleton, patterns))
-        self.coarse = self.own(
-            coarse_solver(self.traces.layout, min(BATCH, diffusion.sources.shape[1]))
-        )
+        columns = min(diffusion.sources.shape[1], batch_size(diffusion.partition.grid.node_count))
+        self.coarse = self.own(coarse_solver(self.traces.layout, columns))
 
         numbers = np.arange(skeleton.rows.size).reshape(skeleton.rows.shape)
         self.interiors = [numbers[block.nodes][block.interior].ravel() for block in skeleton.blocks]
@@ -111,7 +110,11 @@ class _SchurSolve:
         for interior, nodes, (start, _) in blocks:
             if (part := loads.take(nodes, axis=0)).any():
                 self._across.subtract_transposed(interior.solve_in_place(part), start, condensed)
-        traces = self._layout.spread(self._iterate(self._owned(condensed)))
+        self._owned(condensed)
+        # The KSP's long vector, ghost rows included, must stay within PETSc's integers.
+        most = max(1, np.iinfo(PETSc.IntType).max // (2 * max(1, self._layout.size)))
+        parts = (np.ascontiguousarray(condensed[:, some]) for some in batches(loads.shape[1], most))
+        traces = self._layout.spread(np.hstack([self._iterate(part) for part in parts]))
         loads[solver.skeleton.nodes] = traces
         for interior, nodes, span in blocks:
             part = loads.take(nodes, axis=0) - self._across.product(traces, *span)

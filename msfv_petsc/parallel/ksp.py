@@ -20,6 +20,8 @@ Solve = Callable[[Floats], Floats]
 
 Options = Mapping[str, str | int | float]
 
+FACTORS = ("cholesky", "lu")
+
 
 def has(package: str) -> bool:
     """Whether this PETSc was built with an external package."""
@@ -123,6 +125,8 @@ class KspSolver(Owner):
         return partial(self._solve, share)
 
     def _solve(self, share: sparse.csr_matrix, loads: Floats) -> Floats:
+        if not self._owned:
+            raise RunError("this prediction's model has been rebuilt or destroyed; predict again")
         pulse.beat(self.layout.comm)
         count, columns = loads.shape
         if self.layout.size == 0:
@@ -146,7 +150,7 @@ class KspSolver(Owner):
             self.own(self.matrix)
         operator = self.matrix if self._everyone else self._team_copy(self.matrix)
         if self.ksp:
-            with defaults(self.prefix, self._options):
+            with defaults(self.prefix, self._fitting_options()):
                 self.ksp.setOptionsPrefix(self.prefix)
                 self.ksp.setOperators(operator)
                 if first:
@@ -154,6 +158,15 @@ class KspSolver(Owner):
                 self.ksp.setUp()
             if first:
                 self.ksp.viewFromOptions("-ksp_view")  # a solve through the factor would not
+
+    def _fitting_options(self) -> Options:
+        """Our defaults, unless they suit only a factorisation that the user has replaced."""
+        chosen = PETSc.Options(self.prefix).getString("pc_type", "cholesky")
+        if chosen == "cholesky" or self._options.get("ksp_type") != "preonly":
+            return self._options
+        if chosen == "lu":
+            return cholesky(ranks=2) if has("mumps") else {"ksp_type": "preonly"}
+        return {"ksp_type": "cg", "ksp_rtol": 1e-10}
 
     def _team_copy(self, matrix: PETSc.Mat) -> PETSc.Mat | None:
         size, rows = self.layout.size, self._rows
@@ -176,7 +189,7 @@ class KspSolver(Owner):
         assert self.ksp is not None
         preconditioner = self.ksp.getPC()
         with Owner() as scratch:
-            if self.ksp.getType() == "preonly" and preconditioner.getType() in ("cholesky", "lu"):
+            if self.ksp.getType() == "preonly" and preconditioner.getType() in FACTORS:
                 sizes = (len(rows), self.layout.size), (PETSc.DECIDE, rows.shape[1])
                 loads, fields = (
                     scratch.own(PETSc.Mat().createDense(sizes, comm=self._team)) for _ in range(2)

@@ -106,14 +106,6 @@ class Layout(Owner):
         local[self.owned] = owned
         return self.spread(local)
 
-    def inner(self, left: Floats, right: Floats) -> Floats:
-        """``left' right`` of two consistent arrays."""
-        return np.asarray(self.comm.allreduce(left[self.owned].T @ right[self.owned]))
-
-    def create_vector(self) -> PETSc.Vec:
-        """A distributed vector of these unknowns. The caller destroys it."""
-        return PETSc.Vec().createMPI((len(self.owned), self.size), comm=self.comm)
-
     def assemble(self, share: sparse.csr_matrix, matrix: PETSc.Mat | None = None) -> PETSc.Mat:
         """Sum the ranks' shares of a symmetric positive definite matrix. The caller destroys it.
 

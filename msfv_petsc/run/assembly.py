@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,7 @@ from scipy import sparse
 from msfv_petsc.arrays import Floats
 from msfv_petsc.errors import InputError
 from msfv_petsc.fine.model import Sample
+from msfv_petsc.formats.matrices import read_matrix
 from msfv_petsc.formats.ubc_mesh import is_air, read_model
 from msfv_petsc.grid.steps import filled
 from msfv_petsc.inversion.loop import Control, Inversion, State
@@ -25,6 +27,9 @@ DEFAULT_RANGE = 1e4
 
 DEFAULT_STEP = 1.5
 """The most that one iteration changes the logarithm of a cell's conductivity."""
+
+JUMP = 0.02
+"""The blocky regulariser is linear in differences of log-conductivity above this."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +91,24 @@ def read_cells(models: Models, setting: float | Path | None) -> Floats | None:
     return models.from_conductivity(partition.scatter(whole[0] if whole else None))
 
 
+def read_start(models: Models) -> Floats:
+    """The case's start model or, where no data can give one, a uniform earth. Collective."""
+    start = read_cells(models, models.case.model.start or 100.0)
+    assert start is not None
+    return start
+
+
+def read_knowledge(models: Models) -> dict[str, Any]:
+    """The arguments of ``Prior.of``, other than the start, that the case gives. Collective."""
+    model, path = models.case.model, models.case.regularisation.operator
+    return {
+        "reference": read_cells(models, model.reference),
+        "lower": read_cells(models, model.max_resistivity),
+        "upper": read_cells(models, model.min_resistivity),
+        "operator": on_root(models.partition.comm, lambda: read_matrix(path) if path else None),
+    }
+
+
 def make_objective(models: Models, misfit: Misfit, prior: Prior) -> Objective:
     """The objective, with its alpha still to be set. The models own its PETSc objects."""
     settings = models.case.regularisation
@@ -95,7 +118,7 @@ def make_objective(models: Models, misfit: Misfit, prior: Prior) -> Objective:
         models.diffusion.ground > 0,
         smallness=settings.smallness,
         vertical_weight=settings.vertical_weight,
-        blocky=settings.kind == "blocky",
+        jump=JUMP * _unit(models, prior.reference) if settings.kind == "blocky" else None,
         operator=prior.operator,
     )
     return Objective(models.reduction or models.fine, misfit, models.own(regulariser), np.nan)
@@ -104,8 +127,10 @@ def make_objective(models: Models, misfit: Misfit, prior: Prior) -> Objective:
 def make_inversion(models: Models, misfit: Misfit, prior: Prior) -> Inversion:
     case, settings = models.case, models.case.inversion
     objective = make_objective(models, misfit, prior)
-    conductivity, slope = models.diffusion.conductivity(prior.start)
-    max_step = settings.max_step or DEFAULT_STEP * largest(objective.comm, conductivity / slope)
+
+    def max_step(m: Floats) -> float:
+        return settings.max_step or DEFAULT_STEP * _unit(models, m)
+
     optimiser = Optimiser(
         objective,
         (prior.lower, prior.upper),
@@ -119,7 +144,6 @@ def make_inversion(models: Models, misfit: Misfit, prior: Prior) -> Inversion:
         case.regularisation.alpha,
         settings.max_iterations,
         case.multiscale.refresh_gap,
-        reach=0.7 * max_step,
     )
     refreshes, control = bool(case.multiscale.refresh), None
     if models.reduction and (refreshes or case.multiscale.verify):
@@ -139,3 +163,9 @@ def begin(
     elif reduction:
         reduction.build(start, sample)
     return State(start.copy())
+
+
+def _unit(models: Models, m: Floats) -> float:
+    """The change of ``m`` that is one in log-conductivity: 1 for the exponential map."""
+    conductivity, slope = models.diffusion.conductivity(m)
+    return largest(models.partition.comm, conductivity / slope)

@@ -9,7 +9,7 @@ from msfv_petsc.case.file import Settings, Source, load_case
 from msfv_petsc.inversion.checks import adjoint_error, taylor_order
 from msfv_petsc.parallel.collective import on_root
 from msfv_petsc.protocol import ForwardModel
-from msfv_petsc.run.assembly import read_cells
+from msfv_petsc.run.assembly import read_start
 from msfv_petsc.run.models import Models
 from msfv_petsc.run.opening import running, share_plan
 
@@ -35,8 +35,7 @@ def check(
         exacting = {"forward.tolerance": 1e-12, **(settings or {})}
         plan = share_plan(comm, on_root(comm, lambda: load_case(source, exacting)), inverting=False)
         with Models.on_site(comm, plan, plan.site) as models:
-            start = read_cells(models, plan.case.model.start or 100.0)
-            assert start is not None
+            start = read_start(models)
             conductivity, slope = models.diffusion.conductivity(start)
             m, v = (conductivity / slope * models.partition.noise(seed) for seed in (1, 2))
             m = start + 0.5 * m

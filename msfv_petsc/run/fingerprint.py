@@ -3,12 +3,14 @@
 import hashlib
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from msfv_petsc.arrays import Floats
+from msfv_petsc.case.settings import Case
 from msfv_petsc.errors import InputError
 from msfv_petsc.output.result import Result
 from msfv_petsc.run.plan import Plan
@@ -28,6 +30,16 @@ def check_same(plan: Plan, inputs: str, stored: Result) -> None:
     if changes:
         cause = f"cannot be resumed, since {'; '.join(changes)}; --overwrite starts afresh"
         raise InputError(cause, stored.path)
+
+
+def keeping_solver(plan: Plan, given: Case, stored: Result) -> Plan:
+    """An automatic choice of the direct solver gives way to a stored one of the leaner solver.
+
+    That run's refreshes were iterative, and others would lead to a slightly different model.
+    """
+    if given.forward.solver is None and stored.summary["fine_solver"] == "two_level":
+        return replace(plan, case=plan.case.with_values({"forward.solver": "two_level"}))
+    return plan
 
 
 def _changed_settings(plan: Plan, inputs: str, stored: Result) -> Iterator[str]:

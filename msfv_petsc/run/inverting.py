@@ -14,7 +14,7 @@ from msfv_petsc.parallel import pulse
 from msfv_petsc.parallel.collective import on_root
 from msfv_petsc.parallel.log import stage
 from msfv_petsc.run import describe, summary
-from msfv_petsc.run.fingerprint import check_same, fingerprint
+from msfv_petsc.run.fingerprint import check_same, fingerprint, keeping_solver
 from msfv_petsc.run.folder import check_inputs_apart, checkpoint_in, holding
 from msfv_petsc.run.ledger import Ledger
 from msfv_petsc.run.models import Models
@@ -59,6 +59,7 @@ def invert(
             stored = on_root(comm, lambda: checkpoint_in(folder, resume, overwrite))
             if stored:
                 check_same(plan, inputs, stored)
+                plan = keeping_solver(plan, case, stored)
             ledger = Ledger(comm, plan, folder, stored, started)
             progress = Progress(comm.rank == 0 and not quiet)
             progress.say(*describe.sentences(plan))

@@ -1,4 +1,4 @@
-"""How much memory a run needs and how much there is, and the fine solver that follows from both."""
+"""How much memory a run needs, and how much there is."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -7,11 +7,12 @@ from pathlib import Path
 
 import psutil
 from mpi4py import MPI
-from petsc4py import PETSc
 
 from msfv_petsc.case.settings import Case
-from msfv_petsc.fine.model import BATCH
+from msfv_petsc.diffusion.problem import few_receivers
+from msfv_petsc.fine.batches import batch_size
 from msfv_petsc.grid.blocks import Triple
+from msfv_petsc.multiscale.coarse import coarse_teams
 from msfv_petsc.parallel.ksp import Teams, has
 
 GB = 1e9
@@ -62,36 +63,7 @@ def direct_teams(size: Size, ranks: int) -> Teams:
     """Who factorises the fine matrix."""
     if has("mumps") and (size.factor > LARGEST_COPY or ranks > 4):
         return Teams(1, ranks)
-    return Teams(max(1, min(ranks, size.sources // 8)), 1)
-
-
-def choose_solver(case: Case, size: Size, machine: Machine) -> tuple[str, list[str]]:
-    """The fine solver, with remarks for the user. Size decides, and memory if it is short."""
-    solver, remarks = case.forward.solver, []
-    if solver is None and PETSc.Options().hasName("fine_pc_type"):
-        solver = "direct" if PETSc.Options()["fine_pc_type"] in ("lu", "cholesky") else "amg"
-    if solver is None:
-        direct = case.with_values({"forward.solver": "direct"})
-        fits = estimate(direct, size, machine.ranks, inverting=True) < machine.memory
-        solver = "direct" if fits and _direct_is_quicker(case, size) else "two_level"
-    if not has("mumps"):
-        instead = "CHOLMOD" if has("cholmod") else "PETSc's own Cholesky"
-        remarks.append(f"This PETSc has no MUMPS, so factorisations use {instead} on single ranks.")
-    if solver == "amg" and not has("hypre"):
-        remarks.append("This PETSc has no hypre, so algebraic multigrid is PETSc's GAMG.")
-    return solver, remarks
-
-
-def _direct_is_quicker(case: Case, size: Size) -> bool:
-    """By timings on two cores. The ranks play no part, lest the model depend on them."""
-    if not (has("mumps") or has("cholmod")):
-        return size.nodes <= 20_000
-    if case.forward.method == "fine":  # hundreds of solves share each factor
-        return size.nodes <= 2_000_000
-    fill = size.factor / (8 * size.nodes)
-    direct = size.nodes * fill * (2.3e-10 * fill + 1e-10 * size.sources)
-    two_level = 0.3 + size.nodes * (3e-6 + 2e-7 * size.sources)
-    return size.factor <= LARGEST_COPY and direct < two_level
+    return Teams(max(1, min(ranks, size.sources // 8, int(2 * LARGEST_COPY / size.factor))), 1)
 
 
 def estimate(case: Case, size: Size, ranks: int, inverting: bool) -> float:
@@ -99,34 +71,43 @@ def estimate(case: Case, size: Size, ranks: int, inverting: bool) -> float:
     method, multiscale = case.forward.method, case.multiscale
     block = prod(multiscale.block_size) ** (1 / len(multiscale.block_size))
     skeleton, overlap = 1 - (1 - 1 / block) ** 3, (1 + 1 / block) ** 3
-    batch = min(size.sources, BATCH)
+    batch = min(size.sources, batch_size(size.nodes))
 
-    columns = 100.0  # doubles for each node: operators, stencils and vectors
+    factors = 0.0
+    columns = 100.0 + 2 * case.inversion.cg_iterations * inverting  # doubles for each node
     if case.forward.solver == "direct":
-        columns += 5 * batch + 1.2 * direct_teams(size, ranks).count * size.factor / (
-            8 * size.nodes
-        )
+        columns += 5 * batch
+        factors += 1.2 * direct_teams(size, ranks).count * size.factor
     elif case.forward.solver == "two_level":
-        columns += batch * (1 + 10 * skeleton) + block**2 + 150
+        columns += batch * (1 + 10 * skeleton) + block**2 + 100
+        factors += _coarse_factors(size, block, 30, ranks)
     else:
         columns += 9 * batch + 150
-    if inverting:
-        columns += 2 * case.inversion.cg_iterations
     if method == "fine":
-        columns += (size.sources + min(size.receivers, max(300, 2 * size.sources))) * inverting
-    else:
-        functions = (
-            30 + 4 * sqrt(size.sources) + 27 * (multiscale.local_count or 0) * block**3 / size.nodes
+        columns += inverting * (
+            size.sources + size.receivers * few_receivers(size.sources, size.receivers)
         )
+    else:
+        local = (multiscale.local_count or 0) * block**3 / size.nodes
+        functions = 25 + 3 * sqrt(size.sources) + 27 * local  # that touch a block
         functions += size.sources * ("skeleton" in multiscale.families)
         if multiscale.tolerance == 0:
             functions = 6 * block**2
-        columns += skeleton * size.sources + block**2 + 2.5 * overlap * functions
+        columns += skeleton * size.sources + block**2 + 2 * overlap * functions
         columns += functions * (8 * functions + size.sources) / block**3
         if method == "fixed" or "local" in multiscale.families or multiscale.jacobian == "general":
             columns += 8 * size.sources
+        factors += _coarse_factors(size, block, functions, ranks)
     each_rank = 0.22 * GB + 400 * size.readings + 40 * size.sources * size.receivers
-    return 8 * columns * size.nodes + ranks * each_rank
+    return 8 * columns * size.nodes + factors + ranks * each_rank
+
+
+def _coarse_factors(size: Size, block: float, functions: float, ranks: int) -> float:
+    """The bytes of all copies of a reduced system's factor, with ``functions`` touching a block."""
+    z, y, x = (int(cells / block) for cells in size.shape)
+    blocks, each = Size((z, y, x), 0, 0, 0), functions / 4
+    teams = coarse_teams(int(each * blocks.nodes), size.sources, ranks)
+    return teams.count * each**2 * blocks.factor / 4
 
 
 def shortage(needed: float, machine: Machine, shape: Triple, case: Case) -> str | None:

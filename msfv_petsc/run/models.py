@@ -15,7 +15,7 @@ from msfv_petsc.diffusion.operator import Boundary
 from msfv_petsc.diffusion.problem import Diffusion
 from msfv_petsc.errors import InputError
 from msfv_petsc.fine.model import FineModel, FineSolver
-from msfv_petsc.fine.solvers import AssembledSolver, BlockCgSolver
+from msfv_petsc.fine.solvers import AssembledSolver
 from msfv_petsc.grid.blocks import Cuts, cut, dodge
 from msfv_petsc.grid.partition import Partition
 from msfv_petsc.grid.site import Site
@@ -23,7 +23,6 @@ from msfv_petsc.grid.tensor import TensorGrid
 from msfv_petsc.multiscale.families import Recipe
 from msfv_petsc.multiscale.reduction import Reduction
 from msfv_petsc.multiscale.two_level import TwoLevelSolver
-from msfv_petsc.parallel.ksp import Teams, cholesky, multigrid
 from msfv_petsc.parallel.owner import Owner
 from msfv_petsc.run.memory import Size, direct_teams
 from msfv_petsc.run.plan import Plan
@@ -76,15 +75,9 @@ class Models(Owner):
         diffusion, forward = self.diffusion, self.case.forward
         if forward.solver == "two_level":
             return TwoLevelSolver(diffusion, forward.tolerance)
-        if forward.solver == "block_cg":
-            return BlockCgSolver(diffusion, forward.tolerance)
-        ranks = diffusion.comm.size
-        if forward.solver == "amg":
-            return AssembledSolver(diffusion, multigrid(forward.tolerance), Teams(1, ranks))
-        teams = direct_teams(
-            Size(self.partition.grid.shape, *diffusion.acquisition.counts, 0), ranks
-        )
-        return AssembledSolver(diffusion, cholesky(teams.width), teams)
+        size = Size(self.partition.grid.shape, *diffusion.acquisition.counts, 0)
+        teams = direct_teams(size, diffusion.comm.size)
+        return AssembledSolver(diffusion, str(forward.solver), forward.tolerance, teams)
 
     def _reduction(self) -> Reduction:
         settings = self.case.multiscale

@@ -17,7 +17,8 @@ from msfv_petsc.formats.ubc_mesh import read_mesh
 from msfv_petsc.grid.site import Site, lay_out
 from msfv_petsc.grid.tensor import TensorGrid
 from msfv_petsc.run.matrix_survey import read_matrices
-from msfv_petsc.run.memory import Machine, Size, choose_solver, estimate
+from msfv_petsc.run.memory import Machine, Size, estimate
+from msfv_petsc.run.solver_choice import choose_solver
 from msfv_petsc.survey.halfspace import WEAK_SIGNAL, halfspace_resistance
 from msfv_petsc.survey.selection import Selection, select_readings
 from msfv_petsc.survey.survey import REMOTE, Survey
@@ -111,8 +112,6 @@ def make_plan(
         raise InputError(
             "the grid factor is for point electrodes in 3D; turn forward.grid_factor off"
         )
-    if case.multiscale.refresh and case.forward.method == "fixed":
-        raise InputError("the fixed method never refreshes; leave multiscale.refresh out")
     selection = modelled = select_readings(
         survey, site.depths, shared_electrodes=data.shared_electrodes, need_values=False
     )

@@ -20,7 +20,7 @@ from msfv_petsc.output.result import Result, is_result, read_result
 from msfv_petsc.parallel.collective import on_root
 from msfv_petsc.parallel.log import stage
 from msfv_petsc.run import describe
-from msfv_petsc.run.assembly import read_cells
+from msfv_petsc.run.assembly import read_start
 from msfv_petsc.run.calibration import Calibration
 from msfv_petsc.run.models import Models
 from msfv_petsc.run.opening import running, share_plan
@@ -76,8 +76,8 @@ def forward(
 
 
 @dataclass
-class _Uniform:
-    """An earth, with the plan of the survey over it. Its methods are collective."""
+class _Earth:
+    """An earth, uniform if it has a ``resistivity``, under a planned survey. Collective."""
 
     plan: Plan
     resistivity: float | None
@@ -91,13 +91,11 @@ class _Uniform:
 
     def reference(self, models: Models) -> Floats:
         """The model on which a reduced method builds its basis."""
-        reference = read_cells(models, models.case.model.start or 100.0)
-        assert reference is not None
-        return reference
+        return read_start(models)
 
 
 @dataclass
-class _UbcModel(_Uniform):
+class _UbcModel(_Earth):
     """``conductivity`` is whole, and on rank 0 alone. Air cells take the place of the terrain."""
 
     conductivity: Floats | None
@@ -117,7 +115,7 @@ class _UbcModel(_Uniform):
 
 
 @dataclass
-class _StoredModel(_Uniform):
+class _StoredModel(_Earth):
     result: Result
 
     def ground(self, box: Box) -> Floats:
@@ -136,14 +134,14 @@ class _StoredModel(_Uniform):
         return models.from_conductivity(self.result.cells(name, models.partition.box).ravel())
 
 
-def _earth(comm: MPI.Comm, case: Case, model: FilePath | float, settings: Settings) -> _Uniform:
+def _earth(comm: MPI.Comm, case: Case, model: FilePath | float, settings: Settings) -> _Earth:
     if isinstance(model, Real | int | float):
         least, most = RESISTIVITIES
         if not least <= float(model) <= most:
             raise InputError(
                 f"the resistivity must be from {least:g} to {most:g} ohm-m, not {model}"
             )
-        return _Uniform(share_plan(comm, case, inverting=False), float(model))
+        return _Earth(share_plan(comm, case, inverting=False), float(model))
     path = Path(model)
     if stored := on_root(comm, lambda: read_result(path) if is_result(path) else None):
         return _stored_model(comm, case, stored, settings)

@@ -17,11 +17,12 @@ from msfv_petsc.multiscale.reduction import Reduction
 from msfv_petsc.parallel.collective import on_root
 from msfv_petsc.parallel.owner import Owner
 from msfv_petsc.protocol import ForwardModel
-from msfv_petsc.run.assembly import Prior, begin, make_inversion
+from msfv_petsc.run.assembly import Prior, begin, make_inversion, read_knowledge
 from msfv_petsc.run.calibration import Calibration
-from msfv_petsc.run.memory import Machine, Size, choose_solver
+from msfv_petsc.run.memory import Machine, Size
 from msfv_petsc.run.models import Models
 from msfv_petsc.run.opening import running, share_plan
+from msfv_petsc.run.solver_choice import choose_solver
 
 
 class Problem(Owner):
@@ -130,7 +131,8 @@ class Problem(Owner):
         """Fit the data. The outcome has ``m``, ``data``, ``history`` and ``stop_cause``.
 
         Args:
-            start, reference, lower, upper: values of ``m`` on this rank's cells.
+            start, reference, lower, upper: values of ``m`` on this rank's cells. Those left out
+                come from the settings, as does the regulariser.
             regulariser: the paper's ``L``, with a column for each cell in ``[z, y, x]`` order.
         """
         models = self._models
@@ -141,7 +143,14 @@ class Problem(Owner):
                 raise InputError(f"there are {len(observed)} observed values for {count} data")
             if not (np.isfinite(observed).all() and (deviation > 0).all()):
                 raise InputError("observed values must be finite, and deviations positive")
-            prior = Prior.of(models, start, reference, lower, upper, regulariser)
+            given = {
+                "reference": reference,
+                "lower": lower,
+                "upper": upper,
+                "operator": regulariser,
+            }
+            known = {name: value for name, value in given.items() if value is not None}
+            prior = Prior.of(models, start, **(read_knowledge(models) | known))
             misfit = Misfit(observed, deviation, models.case.inversion.misfit == "robust")
             inversion = make_inversion(models, misfit, prior)
             *_, state = inversion.iterate(begin(models, inversion, prior.start))

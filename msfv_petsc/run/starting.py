@@ -6,13 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from msfv_petsc.case.file import to_toml
-from msfv_petsc.formats.matrices import read_matrix
 from msfv_petsc.inversion.loop import Inversion, State
 from msfv_petsc.inversion.misfit import Misfit
 from msfv_petsc.output.result import Record, Result
-from msfv_petsc.parallel.collective import on_root
 from msfv_petsc.run import checkpoint, stored_site
-from msfv_petsc.run.assembly import Prior, begin, make_inversion, read_cells
+from msfv_petsc.run.assembly import Prior, begin, make_inversion, read_cells, read_knowledge
 from msfv_petsc.run.calibration import Calibration
 from msfv_petsc.run.models import Models
 from msfv_petsc.run.plan import Plan
@@ -67,14 +65,9 @@ def _calibrate(
     plan: Plan, models: Models, calibration: Calibration, stored: Result | None
 ) -> tuple[Prior, float | None]:
     """Apply the grid factor. Return the prior, and the start's resistivity if it is uniform."""
-    comm, model, path = models.partition.comm, plan.case.model, plan.case.regularisation.operator
+    comm, model = models.partition.comm, plan.case.model
     # The files come first, so that a bad one is found before any solving.
-    start, reference, lower, upper = (
-        read_cells(models, setting)
-        for setting in (model.start, model.reference, model.max_resistivity, model.min_resistivity)
-    )
-    operator = on_root(comm, lambda: read_matrix(path) if path else None)
-
+    start, knowledge = read_cells(models, model.start), read_knowledge(models)
     calibration.apply_grid_factor(stored.state["grid_factor"] if stored else None)
     uniform = model.start if isinstance(model.start, float) else None
     if start is None:
@@ -83,7 +76,7 @@ def _calibrate(
         calibration.notes.append(
             f"The start is {uniform:.4g} ohm-m, the median apparent resistivity."
         )
-    prior = Prior.of(models, start, reference, lower, upper, operator)
+    prior = Prior.of(models, start, **knowledge)
     if comm.allreduce(not np.array_equal(prior.start, start)):
         calibration.notes.append("The start was moved inside the bounds.")
         calibration.take_sample(None)

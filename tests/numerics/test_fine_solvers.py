@@ -83,3 +83,22 @@ def test_many_receivers_and_batches_of_sources(method):
         reading = np.argmax(abs(here.data))
         row = here.jacobian_transpose(np.arange(len(here.data)) == reading)
         assert row @ v == pytest.approx(here.jacobian(v)[reading], rel=1e-10)
+
+
+@pytest.mark.parametrize("prefix", ["fine_", "coarse_"])
+@pytest.mark.parametrize("preconditioner", ["jacobi", "lu"])
+def test_the_users_preconditioner_alone_still_solves(prefix, preconditioner):
+    settings = {"forward.solver": "direct", "multiscale.tolerance": 0}
+    with defaults(prefix, {"pc_type": preconditioner}), small.problem(settings) as problem:
+        m = problem.take(ROUGH)
+        model = problem.fine if prefix == "fine_" else problem.reduce(m)
+        assert error(model.predict(m).data, small.exact(ROUGH)) < 1e-7
+
+
+def test_a_prediction_of_a_rebuilt_model_is_refused():
+    with small.problem() as problem:
+        m = problem.take(ROUGH)
+        old = problem.reduce(m).predict(m)
+        problem.reduce(m + 1)
+        with pytest.raises(msfv.RunError, match="rebuilt"):
+            old.jacobian(m)

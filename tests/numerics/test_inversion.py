@@ -190,7 +190,7 @@ def test_gallery_adaptive_is_within_five_percent_of_fine(shared, tmp_path):
 
 
 def test_raising_alpha_is_not_a_stall():
-    schedule = Schedule(target=1, alpha=None, max_iterations=20, gap=0.3, reach=1)
+    schedule = Schedule(target=1, alpha=None, max_iterations=20, gap=0.3)
     rising = [{"alpha": a, "gain": -1, "step": 1, "change": 1} for a in (1, 1, 3, 9)]
     falling = [{"alpha": a, "gain": 0.01, "step": 1, "change": 1} for a in (9, 3, 1, 0.3)]
     assert schedule.stop_cause(rising, 1.8) is None
@@ -208,3 +208,15 @@ def test_ranks_share_blocks_by_cost_or_are_told_what_to_change():
         InputError, match=r"11 ranks .* 8 x 4 x 2 blocks.* 10 or 12 ranks.*block_size"
     ):
         share_out(cuts, 11, busy)
+
+
+def test_a_failed_search_on_stale_traces_does_not_end_the_run():
+    schedule = Schedule(target=1, alpha=1, max_iterations=20, gap=0.3)
+    stuck = {"alpha": 1, "gain": 0, "step": 0, "change": 0}
+    assert schedule.stop_cause([stuck, stuck], 5) == "no step lowers the objective"
+    assert schedule.stop_cause([stuck, stuck | {"hidden": 0.5}], 10) is None
+
+
+def test_a_problem_takes_bounds_from_its_settings():
+    state = invert({"model.min_resistivity": 80.0, "inversion.max_iterations": 2})
+    assert np.exp(state.m.max()) == pytest.approx(1 / 80)
