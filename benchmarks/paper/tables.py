@@ -16,7 +16,7 @@ TABLES = {
         "block",
         {6: 400, 12: 93},
         {
-            6: {"multiscale.tolerance": 0.07},
+            6: {"multiscale.tolerance": 0.09},
             12: {"multiscale.block_size": 12, "multiscale.tolerance": 0.07},
         },
     ),

@@ -54,4 +54,4 @@ class Recipe:
             modes |= local_modes(skeleton, fields[:, :sources], self.local_count)
         if "skeleton" in self.families:
             everywhere = global_modes(skeleton, fields[:, :sources], self.skeleton_count)
-        return Patterns(modes, everywhere, loads if "source" in self.families else {})
+        return Patterns(modes, everywhere, loads)

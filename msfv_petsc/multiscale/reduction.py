@@ -82,7 +82,8 @@ class Reduction(Owner):
         """Make the basis from the fine fields at ``m``, solving for them if it needs to."""
         if sample is None and self.recipe.needs_fields:
             sample = self.sample(m)
-        loads = {} if self.form == "fast" else source_loads(self.skeleton, *self._probes)
+        explicit = "source" in self.recipe.families and self.form != "fast"
+        loads = source_loads(self.skeleton, *self._probes) if explicit else {}
         fields, sources = sample.fields if sample else np.empty((0, 0)), self.diffusion.sources
         patterns = self.recipe.patterns(self.skeleton, fields, sources.shape[1], loads)
         self._adopt(m, patterns)

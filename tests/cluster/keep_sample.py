@@ -9,6 +9,7 @@ import shutil
 import tempfile
 from contextlib import chdir, suppress
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from tiny_case import write_case
@@ -24,15 +25,14 @@ def keep_sample(sample):
 
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         case = write_case(Path())
-        with planted("usr1:product:13:all"), suppress(msfv_petsc.Stopped):
+        relative = patch.object(Path, "absolute", lambda path: path)  # keeps this folder's name out
+        with relative, planted("usr1:product:13:all"), suppress(msfv_petsc.Stopped):
             msfv_petsc.invert(case, "run", quiet=True)
         predicted = msfv_petsc.forward("survey.csv", "run/result.h5").resistance
 
         sample.mkdir(parents=True, exist_ok=True)
-        for name in ("survey.csv", "grid.msh", "run/result.h5"):
+        for name in ("survey.csv", "grid.msh", "run/result.h5", "run/case.toml"):
             shutil.copy(name, sample)
-        every_setting = Path("run/case.toml").read_text().replace(f"{Path.cwd()}/", "")
-        (sample / "case.toml").write_text(every_setting)
         np.savetxt(sample / "predicted.txt", predicted)
 
 

@@ -68,6 +68,9 @@ def test_a_poor_fit_is_said_at_the_top(tmp_path):
     assert text.index("χ² is 40 against a target of 1.5") < text.index("Depth slice")
     assert "less weight, is 1.25" in text and "signs differ" in text
     assert "zero or undefined: 2" in text
+    record.summary["target_reached"] = True
+    text = page_of(tmp_path, record, cells)
+    assert "Outliers were played down" in text and "against a target" not in text
 
 
 @pytest.mark.parametrize("site", ["flat", "hilly"])
