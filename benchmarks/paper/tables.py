@@ -9,14 +9,13 @@ from msfv_petsc.formats.ubc_mesh import read_model
 
 BLOCK_CG = {"forward.method": "fine", "forward.solver": "block_cg", "forward.tolerance": 1e-6}
 
-# The example; the paper's local bases for each block size; and for each, settings of ours whose
-# reduced system is no larger.
+# The example; the paper's local bases for each block size; and settings of ours whose reduced
+# system is no larger than its smallest.
 TABLES = {
     "table1": (
         "block",
         {6: 400, 12: 93},
         {
-            6: {"multiscale.tolerance": 0.09},
             12: {"multiscale.block_size": 12, "multiscale.tolerance": 0.07},
         },
     ),
