@@ -92,6 +92,8 @@ class Schedule:
 
     def is_stale(self, history: list[Row], distance: float, score: float) -> bool:
         """Whether the gap, projected from the last one measured, has become too wide."""
+        if self.gap == 0:
+            return distance > 0
         measured = [row for row in history if row.get("distance") and "gap" in row]
         if not measured or distance > FURTHEST:
             return distance > FIRST_REFRESH

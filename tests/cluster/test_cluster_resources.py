@@ -24,7 +24,7 @@ NO_THREAD_COUNTS = dict.fromkeys(
     "",
 )
 
-# Short steps never converge, and each is far enough to call for a refresh.
+# Short steps never converge, and each is followed by a refresh.
 THIRTY = {
     "inversion.max_iterations": 30,
     "inversion.cg_iterations": 2,

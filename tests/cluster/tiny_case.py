@@ -23,7 +23,7 @@ solver = "direct"
 [multiscale]
 block_size = 4
 tolerance = 0.1
-refresh_gap = 0.01
+refresh_gap = 0
 
 [inversion]
 max_iterations = {ITERATIONS}
