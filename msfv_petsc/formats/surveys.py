@@ -1,6 +1,6 @@
 """Reading a survey whatever its format, and writing one by the file's extension."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -46,12 +46,18 @@ def write_survey(path: FilePath, survey: Survey) -> None:
 
     Apparent resistivities are written as resistances; see ``selection.resistances``.
     """
-    writer = _WRITERS.get(Path(path).suffix.lower())
-    if writer is None:
-        raise InputError(f"the name of a survey file must end in {', '.join(_WRITERS)}", path)
+    writer = writer_for(path)
     resistance = resistances(survey)
     survey = replace(survey, resistance=resistance, deviation=deviations(survey, resistance))
     write_text(path, writer(survey))
+
+
+def writer_for(path: FilePath) -> Callable[[Survey], Iterable[str]]:
+    """The writer that a file's extension asks for; an InputError if there is none."""
+    writer = _WRITERS.get(Path(path).suffix.lower())
+    if writer is None:
+        raise InputError(f"the name of a survey file must end in {', '.join(_WRITERS)}", path)
+    return writer
 
 
 def _read(path: FilePath, electrodes: ElectrodeTable | None) -> Survey:

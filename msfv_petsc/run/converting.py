@@ -10,6 +10,7 @@ from pathlib import Path
 from msfv_petsc.case.file import Settings, input_files, load_case
 from msfv_petsc.errors import InputError
 from msfv_petsc.formats import read_survey, write_survey
+from msfv_petsc.formats.surveys import writer_for
 from msfv_petsc.formats.topography import read_topography
 from msfv_petsc.grid.site import infer_depths
 from msfv_petsc.output.export import export_model
@@ -43,8 +44,7 @@ def convert_file(inputs: Sequence[Path], output: Path, settings: Settings) -> li
 
 def check_survey_output(output: Path, inputs: Sequence[Path | None]) -> None:
     """Find out before any solving whether a survey can be written there."""
-    if output.suffix.lower() not in (".csv", ".ohm", ".obs"):
-        raise InputError("the name of a survey file must end in .csv, .ohm or .obs", output)
+    writer_for(output)
     _check_output(output, inputs)
 
 
