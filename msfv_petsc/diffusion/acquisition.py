@@ -89,7 +89,7 @@ class Acquisition:
         One reading involves at most two, which makes a single row of the Jacobian cheap.
         """
         table = self.tabulate(data)
-        if 4 * np.count_nonzero(data) >= table.shape[1] or not table.any():
+        if 4 * np.count_nonzero(data != 0) >= table.shape[1] or not table.any():
             return slice(None), table
         sources = np.flatnonzero(table.any(axis=0))
         return sources, table[:, sources]

@@ -16,9 +16,8 @@ _KERNELS: list[tuple[Any, tuple[Any, ...]]] = []
 
 
 def kernel(arguments: str) -> Callable[[F], F]:
-    """Compile a function of contiguous arrays; ``"f2 i1"`` is a float matrix and an int vector."""
-    kinds = {"f": numba.float64, "i": numba.int64}
-    signature = tuple(numba.types.Array(kinds[a[0]], int(a[1]), "C") for a in arguments.split())
+    """Compile a function for ``"f2 i1 i0"``, say: a contiguous matrix, integers, and an integer."""
+    signature = tuple(map(_type_of, arguments.split()))
 
     def decorate(function: F) -> F:
         try:
@@ -29,6 +28,20 @@ def kernel(arguments: str) -> Callable[[F], F]:
         return compiled
 
     return decorate
+
+
+def helper(function: F) -> F:
+    """Compile a function that only kernels call. Its code is stored within theirs.
+
+    Numba looks only at a kernel's own file to tell whether its cache is stale, so run
+    ``make clean`` after changing a helper that other files use.
+    """
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def _type_of(word: str) -> Any:
+    kind, axes = {"f": numba.float64, "i": numba.int64}[word[0]], int(word[1])
+    return numba.types.Array(kind, axes, "C") if axes else kind
 
 
 def compile_once(comm: MPI.Comm) -> None:

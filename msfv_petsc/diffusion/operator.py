@@ -1,7 +1,8 @@
 """The 7-point operator ``A = G' diag(w) G`` and its boundary terms, as a sum over cells."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise, product
 from typing import Any, Literal
 
@@ -74,12 +75,14 @@ class Stencils:
 
     def differentiate(self, pairs: Iterable[tuple[Floats, Floats]]) -> Floats:
         """The derivative by the conductivities of ``trace(u' A v)``, given a pair a block."""
-        products = np.empty((self._starts[-1], 4))
-        for out, (u, v) in zip(self._split(products), pairs, strict=True):
-            shape = (*out.shape[:3], u.shape[1])
-            u, v = np.ascontiguousarray(u), np.ascontiguousarray(v)
-            sweeps.edge_products(u.reshape(shape), v.reshape(shape), out)
-        return np.asarray(self._map.T @ products.ravel())
+        return self.transpose(partial(edge_products, u, v) for u, v in pairs)
+
+    def transpose(self, fillers: Iterable[Callable[[Floats], None]]) -> Floats:
+        """The transpose of the map, on stencils that are each written by a function."""
+        stencils = np.empty((self._starts[-1], 4))
+        for stencil, fill in zip(self._split(stencils), fillers, strict=True):
+            fill(stencil)
+        return np.asarray(self._map.T @ stencils.ravel())
 
     def _split(self, stencils: Floats) -> list[Floats]:
         spans = zip(pairwise(self._starts), self._shapes, strict=True)
@@ -92,6 +95,35 @@ def apply(stencil: Floats, fields: Floats) -> Floats:
     out = np.empty(fields.shape)
     sweeps.apply_stencil(stencil, np.ascontiguousarray(fields).reshape(shape), out.reshape(shape))
     return out
+
+
+def edge_products(u: Floats, v: Floats, out: Floats) -> None:
+    """Write the derivative of ``trace(u' A v)`` by each entry of a stencil."""
+    shape = (*out.shape[:3], u.shape[1])
+    sweeps.edge_products(*(np.ascontiguousarray(side).reshape(shape) for side in (u, v)), out)
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """Test and trial functions ``(nodes, columns)`` on a box, the first ``shared`` the same."""
+
+    tests: Floats
+    trials: Floats
+    shared: int
+
+    def project(self, stencil: Floats) -> Floats:
+        """``tests' A trials``."""
+        return sweeps.project(stencil, self.tests, self.trials, self.shared)
+
+    def project_transposed(self, weights: Floats, out: Floats) -> None:
+        """Write the derivative of ``sum(weights * project(stencil))`` by the stencil."""
+        sweeps.project_transposed(weights, self.tests, self.trials, self.shared, out)
+
+    @property
+    def flops(self) -> int:
+        """The arithmetic that either needs. The symmetric half is not counted."""
+        (nodes, tests), trials = self.tests.shape, self.trials.shape[1]
+        return nodes * (trials * (2 * tests + SWEEP_FLOPS) - self.shared * (self.shared - 1))
 
 
 def diagonal(stencil: Floats) -> Floats:

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 from petsc4py import PETSc
-from scipy import sparse
 
 from msfv_petsc.arrays import Floats
 from msfv_petsc.diffusion import operator
+from msfv_petsc.diffusion.operator import Pair
 from msfv_petsc.multiscale.interior import Interior
 from msfv_petsc.multiscale.scatter import add_rows
 from msfv_petsc.multiscale.skeleton import Block
@@ -31,9 +31,9 @@ class Basis:
         self.columns = list(map(_extend, self.blocks, traces.blocks, stencils, self.interiors))
 
     @logged("BasisProject")
-    def reduced_operator(self, stencils: list[Floats]) -> sparse.csr_matrix:
-        """This rank's share of ``S' A S``, for the operator with the given stencils."""
-        return self.traces.block_sum(map(self._energies, self.blocks, self.columns, stencils))
+    def reduced_operator(self, stencils: list[Floats]) -> list[Floats]:
+        """Each block's term of ``S' A S``, on its rows ``traces.coupled``, for some stencils."""
+        return list(map(self._energies, self.blocks, self.columns, stencils))
 
     def expand(self, coefficients: Floats) -> Floats:
         """``S coefficients``, from and to consistent arrays."""
@@ -67,8 +67,9 @@ class Basis:
     def _energies(self, block: Block, columns: Floats, stencil: Floats) -> Floats:
         if not self.traces.conforming:
             columns = np.c_[columns, self.traces.guests(block)[1]]
-        PETSc.Log.logFlops(2 * columns.size * columns.shape[1])
-        return np.asarray(columns.T @ operator.apply(stencil, columns))
+        pair = Pair(columns, columns, columns.shape[1])
+        PETSc.Log.logFlops(pair.flops)
+        return pair.project(stencil)
 
     def _tiles(self) -> Iterator[tuple[Block, BlockTraces, Floats]]:
         return zip(self.blocks, self.traces.blocks, self._summands, strict=True)

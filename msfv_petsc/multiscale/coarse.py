@@ -1,24 +1,72 @@
-"""The solver of the reduced system."""
+"""The solver of the reduced system: each rank eliminates what it can, and a KSP does the rest."""
 
-from msfv_petsc.parallel.ksp import KspSolver, Teams, cholesky, has
-from msfv_petsc.parallel.layout import Layout
+from collections.abc import Iterable
+from math import ceil
+
+import numpy as np
+from petsc4py import PETSc
+
+from msfv_petsc.arrays import Floats
+from msfv_petsc.multiscale.dissection import Dissection
+from msfv_petsc.multiscale.scatter import BlockSum
+from msfv_petsc.multiscale.traces import Traces
+from msfv_petsc.parallel.ksp import (
+    UNFACTORISED,
+    KspSolver,
+    Solve,
+    Teams,
+    cholesky,
+    failed_solve,
+    has,
+)
+from msfv_petsc.parallel.log import logged
+from msfv_petsc.parallel.owner import Owner
 
 PREFIX = "coarse_"
 
-UNKNOWNS_A_RANK = 40_000
-"""The reduced unknowns that one rank factorises before a second rank is worth its messages."""
+ENTRIES_A_RANK = 2_000_000
+"""The most of the KSP's matrix that a rank of a team holds, whatever the size of the grid."""
 
 COLUMNS_A_TEAM = 16
 """Fewer right-hand sides than this do not keep a team's GEMMs busy."""
 
 
-def coarse_teams(unknowns: int, columns: int, ranks: int) -> Teams:
+def coarse_teams(entries: int, columns: int, ranks: int) -> Teams:
     """The system is small, so messages would dominate a solve on every rank."""
-    width = min(ranks, 1 + unknowns // UNKNOWNS_A_RANK) if has("mumps") else 1
+    width = min(ranks, max(1, ceil(entries / ENTRIES_A_RANK))) if has("mumps") else 1
     return Teams(max(1, min(ranks // width, columns // COLUMNS_A_TEAM)), width)
 
 
-def coarse_solver(layout: Layout, columns: int) -> KspSolver:
-    """A Cholesky solver for ``A_k`` and about ``columns`` loads. The caller destroys it."""
-    teams = coarse_teams(layout.size, columns, layout.comm.size)
-    return KspSolver(layout, PREFIX, cholesky(teams.width), teams)
+class CoarseSolver(Owner):
+    """Solves with ``A_k`` for about ``columns`` loads at a time. Collective.
+
+    The KSP gets the Schur complement on the unknowns that ranks share; on one rank, on those
+    between the grid's halves. It gets all of ``A_k`` if the user has chosen its method.
+    """
+
+    def __init__(self, traces: Traces, columns: int) -> None:
+        super().__init__()
+        layout, options = traces.layout, PETSc.Options(PREFIX)
+        self._comm = comm = layout.comm
+        keep = layout.sum(np.ones((len(layout), 1)))[:, 0] > 1
+        keep |= options.hasName("ksp_type") or options.hasName("pc_type")
+        shape = tuple(map(len, traces.skeleton.partition.blocks))
+        self._dissection = dissection = Dissection(traces.coupled, shape, keep, comm.size > 1)
+        remaining = self.own(layout.restricted(dissection.remaining))
+        self._sum = BlockSum(len(remaining), dissection.remaining_terms)
+        teams = coarse_teams(comm.allreduce(self._sum.entries), columns, comm.size)
+        self._solver = self.own(KspSolver(remaining, PREFIX, cholesky(teams.width), teams))
+
+    @logged("CoarseSetUp")
+    def inverse(self, energies: Iterable[Floats]) -> Solve:
+        """The solve with the sum of the blocks' ``S' A S``. It stays valid after later calls."""
+        elimination, remaining = self._dissection.eliminate(energies), self._dissection.remaining
+        if self._comm.allreduce(not elimination.roots.finite):
+            raise failed_solve(PREFIX, UNFACTORISED)
+        solve_remaining = self._solver.inverse(self._sum(elimination.terms))
+
+        def solve(loads: Floats) -> Floats:
+            elimination.condense(loads)
+            return elimination.complete(loads, remaining, solve_remaining(loads[remaining]))
+
+        return solve

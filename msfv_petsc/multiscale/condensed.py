@@ -7,18 +7,19 @@ columns, so they stay out of ``A_k``. A product takes one sweep and one large GE
 neither a local solve nor a fine field.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from petsc4py import PETSc
 
 from msfv_petsc.arrays import Floats, Ints
-from msfv_petsc.diffusion import operator
+from msfv_petsc.diffusion.dense import times
+from msfv_petsc.diffusion.operator import SWEEP_FLOPS, Pair, edge_products
 from msfv_petsc.diffusion.problem import Diffusion
 from msfv_petsc.multiscale.basis import Basis
-from msfv_petsc.multiscale.coarse import coarse_solver
+from msfv_petsc.multiscale.coarse import CoarseSolver
 from msfv_petsc.multiscale.probes import Probes
-from msfv_petsc.multiscale.scatter import add_rows
+from msfv_petsc.multiscale.tiles import Tiles, tile_of_product
 from msfv_petsc.multiscale.traces import Traces
 from msfv_petsc.parallel.log import logged
 from msfv_petsc.parallel.owner import Owner
@@ -31,7 +32,7 @@ class CondensedModel(Owner):
         super().__init__()
         self.diffusion, self.traces = diffusion, traces
         self.sources, self.receivers = sources, receivers
-        self.solver = self.own(coarse_solver(traces.layout, diffusion.sources.shape[1]))
+        self.solver = self.own(CoarseSolver(traces, diffusion.sources.shape[1]))
 
     @logged("ReducedPredict")
     def predict(self, m: Floats) -> "CondensedPrediction":
@@ -48,7 +49,7 @@ class Enriched:
         self.columns = list(basis.columns)
         self.rows = [traces.unknowns for traces in basis.traces.blocks]
         self.size, self._count = len(basis.traces.layout), count
-        self._couplings = []
+        couplings = []
         for index, probe in enumerate(probes):
             if probe is None:
                 continue
@@ -59,21 +60,18 @@ class Enriched:
             self.rows[index] = np.r_[self.rows[index], self.size + np.arange(len(probe.mix))]
             self.size += len(probe.mix)
             coupling = np.r_[harmonic[probe.nodes].T @ probe.weights, probe.mix]
-            self._couplings.append((self.rows[index], probe.columns, coupling))
+            couplings.append((self.rows[index], probe.columns, coupling))
+        self._couplings = Tiles(couplings)
 
     def load(self, strengths: Floats) -> Floats:
         """Additive reduced loads, and the bubbles' coefficients, for ``(probes, columns)``."""
         loads = np.zeros((self.size, strengths.shape[1]))
-        for rows, probes, coupling in self._couplings:
-            add_rows(loads, rows, coupling @ strengths.take(probes, axis=0))
-        return loads
+        return self._couplings.add_product(np.ascontiguousarray(strengths), loads)
 
     def read(self, coefficients: Floats) -> Floats:
         """The transpose of ``load``."""
         table = np.zeros((self._count, coefficients.shape[1]))
-        for rows, probes, coupling in self._couplings:
-            add_rows(table, probes, coupling.T @ coefficients.take(rows, axis=0))
-        return table
+        return self._couplings.add_transposed(coefficients, table)
 
 
 class CondensedPrediction:
@@ -91,31 +89,39 @@ class CondensedPrediction:
             self._test = Enriched(basis, model.receivers, r)
         self._fields = fields = self._solve(trial.load(np.eye(s)))
 
-        # A block keeps its columns and their weights, or the fields themselves if they are fewer.
-        self._trials: list[Floats] = []
-        self._weights: list[Floats | None] = []
         table = np.zeros((r, s))
-        for columns, rows, probe in zip(trial.columns, trial.rows, model.receivers, strict=True):
-            weights = fields.take(rows, axis=0)
-            self._trials.append(columns @ weights if s < len(rows) else columns)
-            self._weights.append(None if s < len(rows) else weights)
-            if probe:
-                add_rows(table, probe.columns, (probe.weights.T @ columns[probe.nodes]) @ weights)
-        self.data = diffusion.read(table)
+        at_receivers = Tiles(
+            (probe.columns, rows, probe.weights.T @ columns[probe.nodes])
+            for probe, rows, columns in zip(model.receivers, trial.rows, trial.columns, strict=True)
+            if probe
+        )
+        self.data = diffusion.read(at_receivers.add_product(fields, table))
+
+        # Where the sources are few, their fields are a block's trial functions, with unit weights.
+        self._blocks: list[tuple[Pair, Ints, Ints]] = []
+        common = (trial if self._test is trial else basis).columns
+        for index, (rows, tests) in enumerate(zip(trial.rows, self._test.columns, strict=True)):
+            pair = Pair(tests, trial.columns[index], common[index].shape[1])
+            if len(tests) * s * (2 * tests.shape[1] + SWEEP_FLOPS) < pair.flops:
+                pair = Pair(tests, times(pair.trials, fields[rows]), 0)
+                rows = len(fields) + np.arange(s)
+            self._blocks.append((pair, self._test.rows[index], rows))
+        units = any(pair.shared == 0 for pair, _, _ in self._blocks)
+        self._weights = np.r_[fields, np.eye(s)] if units else fields
+        self._flops = sum(pair.flops for pair, _, _ in self._blocks)
 
     @logged("ReducedJv")
     def jacobian(self, v: Floats) -> Floats:
         diffusion, test = self._diffusion, self._test
-        loads = np.zeros((test.size, self._fields.shape[1]))
         changes = diffusion.block_stencils(-self._slope * v)
-        for change, tests, rows, trials, weights in zip(
-            changes, test.columns, test.rows, self._trials, self._weights, strict=True
-        ):
-            small = tests.T @ operator.apply(change, trials)
-            add_rows(loads, rows, small if weights is None else small @ weights)
-        PETSc.Log.logFlops(self.flops)
+        projected = Tiles(
+            (rows, columns, pair.project(change))
+            for (pair, rows, columns), change in zip(self._blocks, changes, strict=True)
+        )
+        PETSc.Log.logFlops(self._flops)
+        loads = projected.add_product(self._weights, np.zeros((test.size, self._fields.shape[1])))
         if diffusion.keeps_receiver_fields:
-            return diffusion.read(self._receiver_fields.T @ loads)
+            return diffusion.read(_product(self._receiver_fields.T, loads))
         return diffusion.read(test.read(self._solve(loads)))
 
     @logged("ReducedJtw")
@@ -123,36 +129,21 @@ class CondensedPrediction:
         diffusion, test = self._diffusion, self._test
         sources, table = diffusion.acquisition.tabulate_active(w)
         if diffusion.keeps_receiver_fields:
-            adjoints = self._receiver_fields @ table
+            adjoints = _product(self._receiver_fields, table)
         else:
             adjoints = self._solve(test.load(table))
-        PETSc.Log.logFlops(self.flops)
+        weights = np.ascontiguousarray(self._weights[:, sources])
 
-        def pair(
-            tests: Floats, rows: Ints, trials: Floats, weights: Floats | None
-        ) -> tuple[Floats, Floats]:
-            small = adjoints.take(rows, axis=0)
-            if weights is None:
-                return tests @ small, trials[:, sources]
-            if 2 * small.shape[1] < len(weights):
-                return tests @ small, trials @ weights[:, sources]
-            return tests @ (small @ weights[:, sources].T), trials
+        def differentiate(pair: Pair, rows: Ints, columns: Ints, out: Floats) -> None:
+            if 4 * weights.shape[1] < len(columns):
+                edge_products(pair.tests @ adjoints[rows], pair.trials @ weights[columns], out)
+            else:
+                pair.project_transposed(tile_of_product(adjoints, rows, weights, columns), out)
 
-        pairs = map(pair, test.columns, test.rows, self._trials, self._weights)
-        return -self._slope * diffusion.block_stencils.differentiate(pairs)
-
-    @cached_property
-    def flops(self) -> int:
-        """The arithmetic of this rank's sweeps and GEMMs in one product, less the coarse solve."""
-        sources, count = self._fields.shape[1], 0
-        for tests, trials, weights in zip(
-            self._test.columns, self._trials, self._weights, strict=True
-        ):
-            count += trials.size * (2 * tests.shape[1] + operator.SWEEP_FLOPS)
-            count += 0 if weights is None else 2 * tests.shape[1] * weights.size
-        if self._diffusion.keeps_receiver_fields:
-            count += 2 * self._receiver_fields.size * sources
-        return count
+        entries = sum(len(rows) * len(columns) for _, rows, columns in self._blocks)
+        PETSc.Log.logFlops(self._flops + 2 * entries * weights.shape[1])
+        fillers = (partial(differentiate, *block) for block in self._blocks)
+        return -self._slope * diffusion.block_stencils.transpose(fillers)
 
     @cached_property
     def _receiver_fields(self) -> Floats:
@@ -162,5 +153,10 @@ class CondensedPrediction:
 
     def _solve(self, loads: Floats) -> Floats:
         """In place, solve for the reduced unknowns. A bubble's load is its coefficient already."""
-        loads[: self._reduced] = self._inverse(loads[: self._reduced])
+        self._inverse(loads[: self._reduced])
         return loads
+
+
+def _product(left: Floats, right: Floats) -> Floats:
+    PETSc.Log.logFlops(2 * left.size * right.shape[1])
+    return np.asarray(left @ right)

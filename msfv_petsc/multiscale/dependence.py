@@ -7,6 +7,7 @@ from scipy.linalg import lapack
 from msfv_petsc.arrays import Floats, Ints, Mask
 from msfv_petsc.errors import InputError
 from msfv_petsc.multiscale.basis import Basis
+from msfv_petsc.multiscale.scatter import BlockSum
 from msfv_petsc.multiscale.snapshots import tie_break
 from msfv_petsc.multiscale.traces import Patterns, Traces
 from msfv_petsc.parallel.collective import on_root
@@ -30,7 +31,8 @@ def independent_part(traces: Traces, stencils: list[Floats]) -> Patterns:
     ranking[traces.spanning] = tie_break(0, len(traces.spanning))
     for (kind, place), (rows, _) in traces.groups.items():
         ranking[rows] = tie_break(1 + 2 * skeleton.key(place) + (kind == "load"), len(rows))
-    share = Basis(traces, stencils).reduced_operator(stencils).tocoo()
+    terms = Basis(traces, stencils).reduced_operator(stencils)
+    share = BlockSum(len(layout), traces.coupled)(terms).tocoo()
     shares = layout.comm.gather((layout.numbers, share, ranking))
     keep = on_root(layout.comm, lambda: _pivots(layout.size, shares))[layout.numbers]
     return Patterns(

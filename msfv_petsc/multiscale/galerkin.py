@@ -6,7 +6,7 @@ from msfv_petsc.arrays import Floats
 from msfv_petsc.diffusion import operator
 from msfv_petsc.diffusion.problem import Diffusion
 from msfv_petsc.multiscale.basis import Basis
-from msfv_petsc.multiscale.coarse import coarse_solver
+from msfv_petsc.multiscale.coarse import CoarseSolver
 from msfv_petsc.multiscale.derivatives import FieldDerivative, LoadDerivative
 from msfv_petsc.multiscale.traces import Traces
 from msfv_petsc.parallel.log import logged
@@ -19,7 +19,7 @@ class GalerkinModel(Owner):
     def __init__(self, diffusion: Diffusion, traces: Traces, reference: Floats | None) -> None:
         super().__init__()
         self.diffusion, self.traces = diffusion, traces
-        self.solver = self.own(coarse_solver(traces.layout, diffusion.sources.shape[1]))
+        self.solver = self.own(CoarseSolver(traces, diffusion.sources.shape[1]))
         self._frozen = None if reference is None else self.basis(reference)
 
     def basis(self, m: Floats) -> Basis:

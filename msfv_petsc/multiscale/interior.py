@@ -9,6 +9,7 @@ from petsc4py import PETSc
 from msfv_petsc.arrays import Floats
 from msfv_petsc.diffusion import operator
 from msfv_petsc.diffusion.compiling import kernel
+from msfv_petsc.diffusion.dense import invert, multiply
 from msfv_petsc.multiscale.skeleton import Block
 
 
@@ -62,41 +63,19 @@ def _factorise(diagonal: Floats, edges: Floats, couplings: Floats, inverses: Flo
         invert(plane)
 
 
-@kernel("f2")
-def invert(matrix: Floats) -> None:
-    """Invert a small positive definite matrix in place, by Gauss-Jordan steps without pivoting."""
-    size = len(matrix)
-    row = np.empty(size)
-    for p in range(size):
-        scale = 1 / matrix[p, p]
-        matrix[p, p] = 1
-        for q in range(size):
-            row[q] = matrix[p, q] * scale
-        for other in range(size):
-            factor = matrix[other, p]
-            matrix[other, p] = 0
-            for q in range(size):
-                matrix[other, q] -= factor * row[q]
-        for q in range(size):
-            matrix[p, q] = row[q]
-
-
 @kernel("f3 f2 f3")
 def _solve(inverses: Floats, couplings: Floats, fields: Floats) -> None:
     planes, size, columns = fields.shape
-    load, change = np.empty((size, columns)), np.empty((size, columns))
+    load = np.empty((size, columns))
     for k in range(planes):
         for p in range(size):
             coupling, below = (couplings[k - 1, p], k - 1) if k else (0.0, 0)
             for c in range(columns):
                 load[p, c] = fields[k, p, c] + coupling * fields[below, p, c]
-        np.dot(inverses[k], load, fields[k])
+        multiply(fields[k], inverses[k], load, np.bool_(False))
     for k in range(planes - 2, -1, -1):
         for p in range(size):
             coupling = couplings[k, p]
             for c in range(columns):
                 load[p, c] = coupling * fields[k + 1, p, c]
-        np.dot(inverses[k], load, change)
-        for p in range(size):
-            for c in range(columns):
-                fields[k, p, c] += change[p, c]
+        multiply(fields[k], inverses[k], load, np.bool_(True))

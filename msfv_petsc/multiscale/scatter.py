@@ -18,6 +18,14 @@ def add_rows(target: Floats, rows: Ints, values: Floats) -> None:
             target[row, c] += values[i, c]
 
 
+@kernel("f2 i1 f2")
+def add_square(target: Floats, rows: Ints, values: Floats) -> None:
+    """``target[np.ix_(rows, rows)] += values``."""
+    for i in range(len(rows)):
+        for j in range(len(rows)):
+            target[rows[i], rows[j]] += values[i, j]
+
+
 class BlockSum:
     """A symmetric sparse matrix that is a sum of dense blocks, each on its own list of rows."""
 
@@ -27,7 +35,7 @@ class BlockSum:
         pattern = sparse.csr_matrix(incidence.T @ incidence)
         pattern.sort_indices()
         self._starts, self._columns = pattern.indptr.astype(int), pattern.indices.astype(int)
-        self._blocks = blocks
+        self._blocks, self.entries = blocks, pattern.nnz
 
     def __call__(self, values: Iterable[Floats]) -> sparse.csr_matrix:
         """The sum of the blocks' symmetric parts. Its pattern never changes, zeros or not."""

@@ -8,10 +8,17 @@ from scipy import sparse
 
 from msfv_petsc.arrays import Floats, Ints
 from msfv_petsc.diffusion.compiling import kernel
+from msfv_petsc.diffusion.dense import multiply
+
+BAND = 96
+"""So many columns pass through a tile at a time, so that they stay in the cache."""
 
 
 class Tiles:
-    """A sparse matrix that is a sum of dense tiles, each given as rows, columns and entries."""
+    """A sparse matrix that is a sum of dense tiles, each given as rows, columns and entries.
+
+    The tiles act one after another, so ``out`` may be ``x`` itself, as in a triangular solve.
+    """
 
     def __init__(self, tiles: Iterable[tuple[Ints, Ints, Floats]]) -> None:
         listed = [tile for tile in tiles if tile[2].size]
@@ -19,12 +26,24 @@ class Tiles:
             np.concatenate([np.arange(0), *(tile[side] for tile in listed)]) for side in (0, 1)
         )
         self._entries = np.concatenate([np.empty(0), *(tile[2].ravel() for tile in listed)])
-        self._shapes = np.array([tile[2].shape for tile in listed], dtype=int).reshape(-1, 2)
+        sizes = [(*tile[2].shape, tile[2].size) for tile in listed]
+        self._starts = np.cumsum([(0, 0, 0), *sizes], axis=0)
+
+    @property
+    def finite(self) -> bool:
+        return bool(np.isfinite(self._entries).all())
 
     def add_product(self, x: Floats, out: Floats) -> Floats:
         """``out += M x``."""
+        return self._add(x, out, transposed=0)
+
+    def add_transposed(self, x: Floats, out: Floats) -> Floats:
+        """``out += M' x``, with the last tile first."""
+        return self._add(x, out, transposed=1)
+
+    def _add(self, x: Floats, out: Floats, transposed: int) -> Floats:
         PETSc.Log.logFlops(2 * self._entries.size * x.shape[1])
-        _add_tiles(self._shapes, self._rows, self._columns, self._entries, x, out)
+        _add_tiles(self._starts, self._rows, self._columns, self._entries, transposed, x, out)
         return out
 
 
@@ -47,25 +66,57 @@ class Rows:
         _subtract_transposed(self._starts[start:], self._columns, self._entries, x, out)
 
 
-@kernel("i2 i1 i1 f1 f2 f2")
+@kernel("i2 i1 i1 f1 i0 f2 f2")
 def _add_tiles(
-    shapes: Ints, rows: Ints, columns: Ints, entries: Floats, x: Floats, out: Floats
+    starts: Ints,
+    rows: Ints,
+    columns: Ints,
+    entries: Floats,
+    transposed: int,
+    x: Floats,
+    out: Floats,
 ) -> None:
-    width = x.shape[1]
-    row = column = entry = 0
-    for tile in range(len(shapes)):
-        height, length = shapes[tile]
-        taken = np.empty((length, width))
-        for j in range(length):
-            source = columns[column + j]
+    count = len(starts) - 1
+    for step in range(count):
+        tile = count - 1 - step if transposed else step
+        first, last = starts[tile], starts[tile + 1]
+        down, along = rows[first[0] : last[0]], columns[first[1] : last[1]]
+        stored = entries[first[2] : last[2]].reshape(len(down), len(along))
+        matrix = stored.T if transposed else stored
+        targets, sources = (along, down) if transposed else (down, along)
+        bands = -(-x.shape[1] // BAND)
+        for band in range(bands):
+            start = x.shape[1] * band // bands
+            width = x.shape[1] * (band + 1) // bands - start
+            taken, product = np.empty((len(sources), width)), np.empty((len(targets), width))
+            for j in range(len(sources)):
+                source = x[sources[j], start:]
+                for c in range(width):
+                    taken[j, c] = source[c]
+            multiply(product, matrix, taken, np.bool_(False))
+            for i in range(len(targets)):
+                target = out[targets[i], start:]
+                for c in range(width):
+                    target[c] += product[i, c]
+
+
+@kernel("f2 i1 f2 i1")
+def tile_of_product(left: Floats, rows: Ints, right: Floats, columns: Ints) -> Floats:
+    """``(left @ right.T)[np.ix_(rows, columns)]``."""
+    out = np.zeros((len(rows), len(columns)))
+    for start in range(0, left.shape[1], BAND):
+        width = min(BAND, left.shape[1] - start)
+        taken, turned = np.empty((len(rows), width)), np.empty((width, len(columns)))
+        for i in range(len(rows)):
+            source = left[rows[i], start:]
             for c in range(width):
-                taken[j, c] = x[source, c]
-        product = np.dot(entries[entry : entry + height * length].reshape(height, length), taken)
-        for i in range(height):
-            target = rows[row + i]
+                taken[i, c] = source[c]
+        for j in range(len(columns)):
+            source = right[columns[j], start:]
             for c in range(width):
-                out[target, c] += product[i, c]
-        row, column, entry = row + height, column + length, entry + height * length
+                turned[c, j] = source[c]
+        multiply(out, taken, turned, np.bool_(True))
+    return out
 
 
 @kernel("i1 i1 f1 f2 f2")

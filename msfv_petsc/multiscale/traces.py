@@ -8,7 +8,6 @@ import numpy as np
 
 from msfv_petsc.arrays import Floats, Ints
 from msfv_petsc.multiscale.face_edge import Modes
-from msfv_petsc.multiscale.scatter import BlockSum
 from msfv_petsc.multiscale.skeleton import Block, Place, Skeleton
 from msfv_petsc.parallel.collective import swap
 from msfv_petsc.parallel.layout import Layout
@@ -93,13 +92,12 @@ class Traces(Owner):
         self.conforming = not comm.allreduce(private)
 
     @cached_property
-    def block_sum(self) -> BlockSum:
-        """The pattern of the reduced operator: each block couples its functions and its guests."""
+    def coupled(self) -> list[Ints]:
+        """The rows that each block couples in ``A_k``: its functions, and then its guests."""
         rows = [traces.unknowns for traces in self.blocks]
-        if not self.conforming:
-            guests = (self.guests(block)[0] for block in self.skeleton.blocks)
-            rows = list(map(np.append, rows, guests))
-        return BlockSum(len(self.layout), rows)
+        if self.conforming:
+            return rows
+        return list(map(np.append, rows, (self.guests(b)[0] for b in self.skeleton.blocks)))
 
     def on(self, place: Place) -> tuple[Ints, Floats]:
         """The vertex, edge and face functions on a place's closure: rows, ``[z, y, x, column]``."""

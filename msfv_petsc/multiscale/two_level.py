@@ -14,13 +14,13 @@ from petsc4py import PETSc
 
 from msfv_petsc.arrays import Floats
 from msfv_petsc.diffusion import operator
+from msfv_petsc.diffusion.dense import invert
 from msfv_petsc.diffusion.problem import Diffusion
 from msfv_petsc.fine.batches import batch_size, batches
 from msfv_petsc.fine.solvers import PREFIX
 from msfv_petsc.multiscale.basis import Basis
-from msfv_petsc.multiscale.coarse import coarse_solver
+from msfv_petsc.multiscale.coarse import CoarseSolver
 from msfv_petsc.multiscale.face_edge import smooth_modes, vertex_modes
-from msfv_petsc.multiscale.interior import invert
 from msfv_petsc.multiscale.skeleton import Skeleton
 from msfv_petsc.multiscale.tiles import Rows, Tiles
 from msfv_petsc.multiscale.traces import Patterns, Traces
@@ -49,7 +49,7 @@ class TwoLevelSolver(Owner):
         patterns = Patterns(vertex_modes(skeleton) | smooth_modes(skeleton))
         self.traces = self.own(Traces(skeleton, patterns))
         columns = min(diffusion.sources.shape[1], batch_size(diffusion.partition.grid.node_count))
-        self.coarse = self.own(coarse_solver(self.traces.layout, columns))
+        self.coarse = self.own(CoarseSolver(self.traces, columns))
 
         numbers = np.arange(skeleton.rows.size).reshape(skeleton.rows.shape)
         self.interiors = [numbers[block.nodes][block.interior].ravel() for block in skeleton.blocks]
@@ -60,7 +60,6 @@ class TwoLevelSolver(Owner):
             self.places.append((place, rows))
             tiles.append((rows, unknowns, values[skeleton.inside(place)].reshape(len(rows), -1)))
         self.prolong = Tiles(tiles)
-        self.restrict = Tiles((unknowns, rows, values.T) for rows, unknowns, values in tiles)
 
     def inverse(self, conductivity: Floats, rough: bool = False) -> Solve:
         tolerance = max(self.tolerance, ROUGH_TOLERANCE) if rough else self.tolerance
@@ -127,7 +126,7 @@ class _SchurSolve:
         sizes = np.sqrt(total(comm, np.einsum("ij,ij->j", loads, loads)))
         loads /= np.where(sizes > 0, sizes, 1)
         guess = self._correct(
-            np.zeros(shape), self._solver.restrict.add_product(loads, self._reduced(loads))
+            np.zeros(shape), self._solver.prolong.add_transposed(loads, self._reduced(loads))
         )
         with Owner() as scratch:
             matrix = shell_matrix(
@@ -166,7 +165,7 @@ class _SchurSolve:
 
     def _precondition(self, residual: Floats) -> Floats:
         residual = np.array(residual)
-        reduced = self._solver.restrict.add_product(residual, self._reduced(residual))
+        reduced = self._solver.prolong.add_transposed(residual, self._reduced(residual))
         traces = self._layout.spread(self._jacobi.add_product(residual, np.zeros(residual.shape)))
         residual -= self._layout.collect(self._along.product(traces))
         self._layout.spread(self._jacobi.add_product(residual, traces))

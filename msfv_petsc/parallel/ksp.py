@@ -21,6 +21,7 @@ Solve = Callable[[Floats], Floats]
 Options = Mapping[str, str | int | float]
 
 FACTORS = ("cholesky", "lu")
+UNFACTORISED = "its matrix could not be factorised"
 
 
 def has(package: str) -> bool:
@@ -201,7 +202,7 @@ class KspSolver(Owner):
                 scratch.own(preconditioner.getFactorMatrix()).matSolve(loads, fields)
                 _copy_in_bands(fields.getDenseArray(), rows)
                 # PETSc answers with infinities when the factorisation broke down.
-                return None if np.isfinite(rows.sum()) else "its matrix could not be factorised"
+                return None if np.isfinite(rows.sum()) else UNFACTORISED
             load, field = map(scratch.own, scratch.own(self.ksp.getOperators()[0]).createVecs())
             for column in rows.T:
                 load.array_w[:] = column
