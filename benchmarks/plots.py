@@ -1,5 +1,8 @@
 """The benchmarks' pictures."""
 
+from itertools import groupby
+from operator import itemgetter
+
 from matplotlib.figure import Figure
 
 
@@ -24,6 +27,21 @@ def curves(rows, x, panels):
         axes.grid(alpha=0.3)
         if axes.lines:
             axes.legend()
+    return figure
+
+
+def trade_offs(rows, panel, line, x, y):
+    """A panel for each ``row[panel]``, and in it a line for each ``row[line]``."""
+    titles = list(dict.fromkeys(row[panel] for row in rows))
+    columns = min(3, len(titles))
+    figure = Figure((4 * columns, 3.2 * -(-len(titles) // columns)), layout="constrained")
+    for index, title in enumerate(titles, 1):
+        axes = figure.add_subplot(-(-len(titles) // columns), columns, index)
+        for name, some in groupby((row for row in rows if row[panel] == title), itemgetter(line)):
+            axes.plot(*zip(*map(itemgetter(x, y), some), strict=True), "o-", label=f"{line} {name}")
+        axes.set(title=title, xlabel=x, ylabel=y.replace("_", " "), ylim=(0, None))
+        axes.grid(alpha=0.3)
+        axes.legend()
     return figure
 
 

@@ -1,4 +1,4 @@
-"""How the salt case changes with the cells, sources, solver, method or blocks."""
+"""How the salt case changes with the cells, sources, solver or method."""
 
 from benchmarks import harness, plots
 from benchmarks.harness import FINE
@@ -27,30 +27,14 @@ def solvers(bench):
 
 
 def products(bench):
-    methods = {"adaptive": {}, "fine": {"forward.method": "fine", "forward.solver": "direct"}}
+    methods = {"adaptive": {}, "fine": FINE}
     rows = {name: bench.measure("products", bench.ranks, settings=s) for name, s in methods.items()}
     pairs = {f"J v and J' w, {name}": row["jv"] + row["jtw"] for name, row in rows.items()}
     adaptive, fine = pairs.values()
     return rows | {"speed_up": fine / adaptive}, plots.bars(pairs)
 
 
-def defaults(bench):
-    """Whole inversions with other block sizes and tolerances, against the fine inversion."""
-    name = "block" if bench.options.small else "salt"
-    cases = {name: (bench.example(name), {})}
-    if bench.options.survey:
-        cases["survey"] = bench.options.survey, {"data.error": bench.options.error}
-    rows = {}
-    for name, (source, common) in cases.items():
-        bench.invert(source, f"{name}-fine", common | FINE, reuse=True)
-        for block, tolerance in (6, 0.03), (8, 0.015), (8, 0.03), (8, 0.06), (11, 0.03):
-            settings = common | {"multiscale.block_size": block, "multiscale.tolerance": tolerance}
-            label = f"{name}-{block}-{tolerance}"
-            rows[label] = bench.invert(source, label, settings, against=f"{name}-fine")
-    return rows, plots.bars({label: row["seconds"] for label, row in rows.items()})
-
-
-SWEEPS = {sweep.__name__: sweep for sweep in (size, sources, solvers, products, defaults)}
+SWEEPS = {sweep.__name__: sweep for sweep in (size, sources, solvers, products)}
 
 
 def run(bench, names):

@@ -3,6 +3,7 @@
 check [MODULE ...]   fail, saying why, unless this interpreter can run PETSc and these modules
 link VENV            make this interpreter's PETSc and mpiexec those of a virtual environment
 requirements         print what pip has to install, holding NumPy where it is
+kernels              compile the package's kernels, so that the first run need not
 """
 
 from __future__ import annotations
@@ -77,5 +78,10 @@ def requirements() -> None:
             print(requirement)
 
 
+def kernels() -> None:
+    models = importlib.import_module("msfv_petsc.run.models")  # which imports every kernel
+    models.compile_once(sys.modules["mpi4py.MPI"].COMM_SELF)
+
+
 if __name__ == "__main__":
-    {"check": check, "link": link, "requirements": requirements}[sys.argv[1]](*sys.argv[2:])
+    {step.__name__: step for step in (check, link, requirements, kernels)}[sys.argv[1]](*sys.argv[2:])

@@ -84,6 +84,8 @@ install_package() {
     "${pip[@]}" --prefer-binary --requirement .venv/requirements.txt
     "${pip[@]}" --no-deps --editable .
     venv_works || fail "PETSc no longer loads in .venv, for the reason above."
+    echo "Compiling the kernels for this processor"
+    .venv/bin/python jobs/environment.py kernels
     fingerprint >"$STAMP"
 }
 

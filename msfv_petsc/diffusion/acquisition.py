@@ -1,12 +1,13 @@
 """Where current enters the grid and where potential is read: the paper's ``Q`` and ``P``."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 from scipy import sparse
 
-from msfv_petsc.arrays import Floats, Ints
+from msfv_petsc.arrays import Floats, Ints, Mask
 from msfv_petsc.grid.tensor import TensorGrid
 from msfv_petsc.survey.survey import REMOTE
 
@@ -69,6 +70,13 @@ class Acquisition:
     @property
     def counts(self) -> tuple[int, int]:
         return self.sources.shape[1], self.receivers.shape[1]
+
+    @cached_property
+    def pairs(self) -> Mask:
+        """Which entries of the table ``(r, s)`` the readings use."""
+        used = np.zeros(self.counts[::-1], dtype=bool)
+        used.put(self.readings.indices, True)
+        return used
 
     def scaled(self, factors: Floats) -> "Acquisition":
         """The acquisition with each reading multiplied by a factor."""

@@ -26,10 +26,13 @@ DEPTH = 96
 
 PIVOTS = 12
 
+SET, ADD = np.False_, np.True_
+"""NumPy's, since Numba would compile ``multiply`` anew for each of Python's."""
+
 
 @helper
-def multiply(out: Floats, left: Floats, right: Floats, add: bool) -> None:
-    """``out = left right``, or ``+=``. The rows of ``out`` and ``right`` must be contiguous."""
+def multiply(out: Floats, left: Floats, right: Floats, add: np.bool_) -> None:
+    """``SET`` or ``ADD`` the product to ``out``. Its rows and ``right``'s must be contiguous."""
     (height, width), depth = out.shape, len(right)
     if width < LANES or depth == 0:
         for i in range(height):
@@ -52,14 +55,6 @@ def multiply(out: Floats, left: Floats, right: Floats, add: bool) -> None:
             j += 2 * LANES if narrow else WIDTH
 
 
-@kernel("f2 f2")
-def times(left: Floats, right: Floats) -> Floats:
-    """``left right``."""
-    out = np.empty((len(left), right.shape[1]))
-    multiply(out, left, right, np.bool_(False))
-    return out
-
-
 @kernel("f2")
 def invert(matrix: Floats) -> None:
     """Invert a positive definite matrix in place, by Gauss-Jordan steps on a few rows at a time."""
@@ -72,8 +67,8 @@ def invert(matrix: Floats) -> None:
         for i in range(size):
             for p in range(count):
                 factors[i, p], matrix[i, first + p] = -matrix[i, first + p], i == first + p
-        multiply(rows, corner, matrix[first : first + count], np.bool_(False))
-        multiply(matrix, factors, rows, np.bool_(True))
+        multiply(rows, corner, matrix[first : first + count], SET)
+        multiply(matrix, factors, rows, ADD)
         for p in range(count):
             for j in range(size):
                 matrix[first + p, j] = rows[p, j]

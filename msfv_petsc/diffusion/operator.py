@@ -100,7 +100,8 @@ def apply(stencil: Floats, fields: Floats) -> Floats:
 def edge_products(u: Floats, v: Floats, out: Floats) -> None:
     """Write the derivative of ``trace(u' A v)`` by each entry of a stencil."""
     shape = (*out.shape[:3], u.shape[1])
-    sweeps.edge_products(*(np.ascontiguousarray(side).reshape(shape) for side in (u, v)), out)
+    u, v = np.ascontiguousarray(u), np.ascontiguousarray(v)
+    sweeps.edge_products(u.reshape(shape), v.reshape(shape), out)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +117,7 @@ class Pair:
         return sweeps.project(stencil, self.tests, self.trials, self.shared)
 
     def project_transposed(self, weights: Floats, out: Floats) -> None:
-        """Write the derivative of ``sum(weights * project(stencil))`` by the stencil."""
+        """Write the derivative of ``sum(weights * project(stencil))``. It changes ``weights``."""
         sweeps.project_transposed(weights, self.tests, self.trials, self.shared, out)
 
     @property

@@ -11,7 +11,7 @@ import numpy as np
 
 from msfv_petsc.arrays import Floats
 from msfv_petsc.diffusion.compiling import helper, kernel
-from msfv_petsc.diffusion.dense import LANES, WIDTH, multiply
+from msfv_petsc.diffusion.dense import ADD, LANES, SET, WIDTH, multiply
 
 
 @kernel("f4 f4 f4")
@@ -35,7 +35,7 @@ def project(stencil: Floats, tests: Floats, trials: Floats, shared: int) -> Floa
         _apply_on_plane(stencil, fields, k, boxed)
         for top, start, stop in _steps(shared, width):
             left = tests[k * plane : (k + 1) * plane, top:].T
-            multiply(out[top:, start:stop], left, swept[:, start:stop], np.bool_(True))
+            multiply(out[top:, start:stop], left, swept[:, start:stop], ADD)
     for j in range(shared):
         for i in range(j):
             out[i, j] = out[j, i]
@@ -46,20 +46,23 @@ def project(stencil: Floats, tests: Floats, trials: Floats, shared: int) -> Floa
 def project_transposed(
     weights: Floats, tests: Floats, trials: Floats, shared: int, out: Floats
 ) -> None:
-    """The derivative of ``sum(weights * project(...))`` by each entry of the stencil."""
+    """The derivative of ``sum(weights * project(...))`` by each entry of the stencil.
+
+    The symmetric corner of ``weights`` is folded into its lower half, in place.
+    """
     nz, ny, nx, _ = out.shape
-    width, plane, folded = trials.shape[1], ny * nx, weights.copy()
+    width, plane = trials.shape[1], ny * nx
     for j in range(shared):
         for i in range(j):
-            folded[j, i], folded[i, j] = folded[j, i] + folded[i, j], 0
+            weights[j, i], weights[i, j] = weights[j, i] + weights[i, j], 0
     mixed = np.empty((2, plane, width))
     fields, planes = trials.reshape(nz, ny, nx, width), mixed.reshape(2, ny, nx, width)
     for k in range(nz + 1):
         up = min(k, nz - 1)
         if k < nz:
             for top, start, stop in _steps(shared, width):
-                left, right = tests[k * plane : (k + 1) * plane, top:], folded[top:, start:stop]
-                multiply(mixed[k % 2, :, start:stop], left, right, np.bool_(False))
+                left, right = tests[k * plane : (k + 1) * plane, top:], weights[top:, start:stop]
+                multiply(mixed[k % 2, :, start:stop], left, right, SET)
         if k:
             _products_on_plane(
                 planes[1 - k % 2], planes[up % 2], fields[k - 1], fields[up], out[k - 1]

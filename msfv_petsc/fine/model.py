@@ -10,6 +10,7 @@ from scipy import sparse
 
 from msfv_petsc.arrays import Floats, Ints
 from msfv_petsc.diffusion import operator
+from msfv_petsc.diffusion.pairing import Pairing
 from msfv_petsc.diffusion.problem import Diffusion
 from msfv_petsc.fine.batches import batch_size, batches
 from msfv_petsc.parallel.ksp import Solve
@@ -82,7 +83,10 @@ class FinePrediction:
         (change,) = diffusion.patch_stencils(-self._slope * v)
         loads = (operator.apply(change, fields) for fields in self._fields)
         if diffusion.keeps_receiver_fields:
-            return diffusion.read(np.hstack([self._receiver_fields.T @ load for load in loads]))
+            pairs, fields = zip(self._pairings, loads, strict=True), self._receiver_fields
+            return diffusion.read(
+                np.hstack([pairing.read(fields, load) for pairing, load in pairs])
+            )
         return diffusion.read(np.hstack([diffusion.receivers.T @ self._solve(q) for q in loads]))
 
     @logged("FineJtw")
@@ -90,13 +94,18 @@ class FinePrediction:
         diffusion, stencils = self._diffusion, self._diffusion.patch_stencils
         table = diffusion.acquisition.tabulate(w)
         gradient = np.zeros(len(self._slope))
-        for batch, fields in zip(_batches(diffusion, table.shape[1]), self._fields, strict=True):
+        for index, batch in enumerate(_batches(diffusion, table.shape[1])):
             if diffusion.keeps_receiver_fields:
-                adjoints = self._receiver_fields @ table[:, batch]
+                adjoints = self._pairings[index].combine(self._receiver_fields, table[:, batch])
             else:
                 adjoints = self._solve(diffusion.receivers @ table[:, batch])
-            gradient -= stencils.differentiate([(adjoints, fields)])
+            gradient -= stencils.differentiate([(adjoints, self._fields[index])])
         return self._slope * gradient
+
+    @cached_property
+    def _pairings(self) -> list[Pairing]:
+        used = self._diffusion.acquisition.pairs
+        return [Pairing(used[:, batch]) for batch in _batches(self._diffusion, used.shape[1])]
 
     @cached_property
     def _receiver_fields(self) -> Floats:

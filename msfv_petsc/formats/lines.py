@@ -1,6 +1,7 @@
 """A file as numbered lines, and free-format lines as rows of numbers."""
 
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, compress, repeat, takewhile
 
@@ -9,7 +10,7 @@ import numpy as np
 from msfv_petsc.arrays import Floats, Ints, Mask
 from msfv_petsc.errors import InputError
 from msfv_petsc.formats.numbers import NUMBER, NumberParser, batches, quoted
-from msfv_petsc.formats.text import FilePath, read_text
+from msfv_petsc.formats.text import FilePath, read_pieces, read_text
 
 LONGEST_PREAMBLE = 100
 """Lines of titles that may stand above a header."""
@@ -46,17 +47,23 @@ class Lines:
 
     @classmethod
     def read(cls, path: FilePath) -> "Lines":
-        text = read_text(path)
-        if not text.isascii():
-            text = _GROUPING_SPACE.sub("'", text)  # refused as a number, never split in two
-            for character, plain in _LOOK_ALIKES.items():
-                text = text.replace(character, plain)
-        rows = text.split("\n")
-        del text
-        lines = cls(path, rows, np.arange(1, len(rows) + 1))._without_blanks()
-        if not lines:
+        return next(cls._of(path, [read_text(path)]))
+
+    @classmethod
+    def read_in_pieces(cls, path: FilePath) -> Iterator["Lines"]:
+        """One run of lines after another, for a file that may be too large to hold."""
+        return cls._of(path, read_pieces(path))
+
+    @classmethod
+    def _of(cls, path: FilePath, pieces: Iterable[str]) -> Iterator["Lines"]:
+        first, empty = 1, True
+        for rows in map(_rows, pieces):
+            if lines := cls(path, rows, first + np.arange(len(rows)))._without_blanks():
+                empty = False
+                yield lines
+            first += len(rows) - 1
+        if empty:
             raise InputError("the file is empty", path)
-        return lines
 
     def __len__(self) -> int:
         return len(self.text)
@@ -148,9 +155,9 @@ class Lines:
         """The number of fields on each line."""
         return np.fromiter(map(len, map(str.split, self.text)), np.int64, len(self))
 
-    def values(self) -> tuple[Floats, Ints]:
+    def values(self, parser: NumberParser | None = None) -> tuple[Floats, Ints]:
         """All the fields as one run of numbers, and how many each line holds."""
-        parser = NumberParser(self.path)
+        parser = parser or NumberParser(self.path)
         values, widths = [np.empty(0)], self.widths()
         for batch in batches(len(self)):
             fields = " ".join(self.text[batch]).split()
@@ -178,6 +185,14 @@ class Lines:
     def _without_blanks(self) -> "Lines":
         content = map(str.strip, map(str.strip, self.text, repeat(_BLANK)))
         return self.where(np.fromiter(map(bool, content), bool, len(self)))
+
+
+def _rows(text: str) -> list[str]:
+    if not text.isascii():
+        text = _GROUPING_SPACE.sub("'", text)  # refused as a number, never split in two
+        for character, plain in _LOOK_ALIKES.items():
+            text = text.replace(character, plain)
+    return text.split("\n")
 
 
 def _separator(text: list[str]) -> str:

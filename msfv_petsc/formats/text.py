@@ -5,10 +5,10 @@ import errno
 import os
 import re
 import stat
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeAlias
+from typing import BinaryIO, TypeAlias
 
 from msfv_petsc.errors import InputError, RunError
 
@@ -16,6 +16,9 @@ FilePath: TypeAlias = str | os.PathLike[str]
 
 LARGEST_FILE = 2**31
 """Bytes. The widest instrument export takes about 400 for a reading."""
+
+PIECE = 2**22
+"""The bytes at a time of a file that is read in pieces."""
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -36,13 +39,23 @@ _LINE_ENDS = ("\r\r\n", "\r\n", "\r", "\x85", "\u2028", "\u2029")
 
 def read_text(path: FilePath) -> str:
     """The text of a file in any common encoding, with ``\\n`` for every line end."""
-    text = _decode(_read_bytes(path), path).rstrip("\x00\x1a").replace("\ufeff", "")
-    if "\x00" in text:
-        raise InputError("this is a binary or damaged file, not text", path)
-    for end in _LINE_ENDS:
-        if end[0] in text:
-            text = text.replace(end, "\n")
-    return text
+    with _opened(path) as file:
+        if os.fstat(file.fileno()).st_size > LARGEST_FILE:
+            raise InputError(f"the file is larger than the limit of {LARGEST_FILE >> 30} GiB", path)
+        return _plain(_decode(file.read(), path), path)
+
+
+def read_pieces(path: FilePath) -> Iterator[str]:
+    """The same text in runs of whole lines. A file in UTF-16 or UTF-32 comes as one."""
+    with _opened(path) as file:
+        data = file.read(PIECE)
+        if _wide_encoding(data) or b"\n" not in data:
+            yield read_text(path)
+            return
+        while data:
+            data += file.readline(LARGEST_FILE)
+            yield _plain(_decode(data, path), path)
+            data = file.read(PIECE)
 
 
 def write_text(path: FilePath, pieces: Iterable[str]) -> None:
@@ -69,19 +82,29 @@ def write_text(path: FilePath, pieces: Iterable[str]) -> None:
             draft.unlink()
 
 
-def _read_bytes(path: FilePath) -> bytes:
+@contextmanager
+def _opened(path: FilePath) -> Iterator[BinaryIO]:
     try:
-        status = Path(path).stat()
-        if not stat.S_ISREG(status.st_mode):
-            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
+        mode = Path(path).stat().st_mode
+        if not stat.S_ISREG(mode):
+            kind = "a folder" if stat.S_ISDIR(mode) else "a pipe or a device"
             raise InputError(f"this is {kind}, not a file", path)
-        if status.st_size > LARGEST_FILE:
-            raise InputError(f"the file is larger than the limit of {LARGEST_FILE >> 30} GiB", path)
-        return Path(path).read_bytes()
+        with Path(path).open("rb") as file:
+            yield file
     except FileNotFoundError:
         raise InputError("no such file", path) from None
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}", path) from error
+
+
+def _plain(text: str, path: FilePath) -> str:
+    text = text.rstrip("\x00\x1a").replace("\ufeff", "")
+    if "\x00" in text:
+        raise InputError("this is a binary or damaged file, not text", path)
+    for end in _LINE_ENDS:
+        if end[0] in text:
+            text = text.replace(end, "\n")
+    return text
 
 
 def _decode(data: bytes, path: FilePath) -> str:

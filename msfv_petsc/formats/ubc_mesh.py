@@ -1,6 +1,7 @@
 """UBC-GIF tensor meshes, and conductivity models on them."""
 
-from itertools import groupby
+from collections.abc import Iterator
+from itertools import chain, groupby, pairwise
 
 import numpy as np
 
@@ -50,24 +51,27 @@ def write_mesh(path: FilePath, grid: TensorGrid) -> None:
 
 def read_model(path: FilePath, grid: TensorGrid) -> Floats:
     """Conductivity in S/m, indexed ``[z, y, x]`` from the bottom up. Air marks become ``AIR``."""
-    lines = Lines.read(path).free_format().without_title()
+    return np.concatenate(list(read_model_slabs(path, grid)), axis=1)
+
+
+def read_model_slabs(path: FilePath, grid: TensorGrid) -> Iterator[Floats]:
+    """The same in runs of rows along y, from the south. Only the end shows that all is well."""
     nz, ny, nx = grid.shape
-    if (count := int(lines.widths().sum())) != grid.cell_count:
-        cause = (
-            f"the model has {count:,} values, "
-            f"but the mesh has {nx} x {ny} x {nz} = {grid.cell_count:,} cells"
-        )
-        raise InputError(cause, path)
-    values, widths = lines.values()
-    air = np.isin(values, _AIR_MARKS)
-    if len(wrong := np.flatnonzero(~air & ~(values > 0))):
-        line = int(np.searchsorted(np.cumsum(widths), wrong[0], side="right"))
-        cause = f"{values[wrong[0]]:g} is neither a conductivity in S/m nor an air mark like -100"
-        raise lines.error(line, cause)
-    if air.all():
+    parser, pending, count, all_air = NumberParser(path), np.empty(0), 0, True
+    pieces = (lines.free_format() for lines in Lines.read_in_pieces(path))
+    for lines, following in pairwise(chain([next(pieces).without_title()], pieces, [None])):
+        assert lines is not None
+        count += int(lines.widths().sum())
+        if following is None and count != grid.cell_count:
+            mesh = f"{nx} x {ny} x {nz} = {grid.cell_count:,} cells"
+            raise InputError(f"the model has {count:,} values, but the mesh has {mesh}", path)
+        if count <= grid.cell_count:
+            values, air = _conductivities(lines, parser)
+            pending, all_air = np.r_[pending, values], all_air and bool(air.all())
+            rows, pending = np.split(pending, [len(pending) - len(pending) % (nx * nz)])
+            yield rows.reshape(-1, nx, nz).transpose(2, 0, 1)[::-1].copy()
+    if all_air:
         raise InputError("every cell of the model is marked as air", path)
-    values[air] = AIR
-    return np.ascontiguousarray(values.reshape(ny, nx, nz).transpose(2, 0, 1)[::-1])
 
 
 def is_air(conductivity: Floats) -> Mask:
@@ -80,6 +84,18 @@ def write_model(path: FilePath, conductivity: Floats) -> None:
     values = np.where(np.isnan(conductivity), AIR, conductivity)[::-1].transpose(1, 2, 0).ravel()
     rows = ("\n".join(number_fields(values[batch])) + "\n" for batch in batches(len(values)))
     write_text(path, rows)
+
+
+def _conductivities(lines: Lines, parser: NumberParser) -> tuple[Floats, Mask]:
+    """The values on some lines of a model, and which were air marks."""
+    values, widths = lines.values(parser)
+    air = np.isin(values, _AIR_MARKS)
+    if len(wrong := np.flatnonzero(~air & ~(values > 0))):
+        line = int(np.searchsorted(np.cumsum(widths), wrong[0], side="right"))
+        cause = f"{values[wrong[0]]:g} is neither a conductivity in S/m nor an air mark like -100"
+        raise lines.error(line, cause)
+    values[air] = AIR
+    return values, air
 
 
 def _widths(lines: Lines, counts: list[int]) -> list[Floats]:

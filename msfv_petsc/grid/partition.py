@@ -1,5 +1,6 @@
 """The grid on DMDAs: each rank owns a box of whole blocks, its *patch*."""
 
+from collections.abc import Iterable
 from itertools import pairwise, product
 
 import numpy as np
@@ -10,6 +11,7 @@ from msfv_petsc.arrays import Box, Floats, Ints
 from msfv_petsc.grid.blocks import Cuts, Triple, share_out
 from msfv_petsc.grid.noise import noise
 from msfv_petsc.grid.tensor import TensorGrid
+from msfv_petsc.parallel.collective import on_root
 from msfv_petsc.parallel.layout import Layout
 from msfv_petsc.parallel.owner import Owner
 
@@ -115,10 +117,27 @@ class Partition(Owner):
         """This rank's cells of a number, or of anything that broadcasts to ``[z, y, x]``."""
         return np.broadcast_to(whole, self.grid.shape)[self.box].astype(float).ravel()
 
-    def scatter(self, whole: Floats | None) -> Floats:
-        """This rank's cells of a ``[z, y, x]`` array that rank 0 has. Collective."""
-        boxes = self.comm.gather(self.box)
-        return np.ravel(self.comm.scatter(None if whole is None else [whole[box] for box in boxes]))
+    def scatter(self, slabs: Iterable[Floats]) -> Floats:
+        """This rank's cells of a ``[z, y, x]`` array that rank 0 makes in runs along y. Collective.
+
+        An error that rank 0 meets on the way reaches every rank.
+        """
+        boxes, source, mine, start = self.comm.gather(self.box), iter(slabs), [], 0
+        parts: list[Floats] = []
+
+        def cut_next() -> bool:
+            nonlocal start
+            if (slab := next(source, None)) is None:
+                return False
+            parts[:] = [
+                slab[z, max(y.start - start, 0) : max(y.stop - start, 0), x] for z, y, x in boxes
+            ]
+            start += slab.shape[1]
+            return True
+
+        while on_root(self.comm, cut_next):
+            mine.append(self.comm.scatter(parts or None))
+        return np.concatenate(mine, axis=1).ravel()
 
     def noise(self, seed: int) -> Floats:
         """Uniform numbers in (-1, 1) for this rank's cells, the same on any number of ranks."""

@@ -6,7 +6,7 @@ from math import ceil
 import numpy as np
 from petsc4py import PETSc
 
-from msfv_petsc.arrays import Floats
+from msfv_petsc.arrays import Floats, Mask
 from msfv_petsc.multiscale.dissection import Dissection
 from msfv_petsc.multiscale.scatter import BlockSum
 from msfv_petsc.multiscale.traces import Traces
@@ -23,9 +23,13 @@ from msfv_petsc.parallel.log import logged
 from msfv_petsc.parallel.owner import Owner
 
 PREFIX = "coarse_"
+METHOD_OPTIONS = ("ksp_type", "pc_type")
 
-ENTRIES_A_RANK = 2_000_000
-"""The most of the KSP's matrix that a rank of a team holds, whatever the size of the grid."""
+ENTRIES_A_RANK = 4_000_000
+"""The entries of the KSP's matrix that one rank takes on before a second is worth its messages."""
+
+MOST_CONDENSED = 8 * ENTRIES_A_RANK
+"""Each rank's Schur complement is dense. Past this sum, the sparse ``A_k`` is less to gather."""
 
 COLUMNS_A_TEAM = 16
 """Fewer right-hand sides than this do not keep a team's GEMMs busy."""
@@ -37,11 +41,19 @@ def coarse_teams(entries: int, columns: int, ranks: int) -> Teams:
     return Teams(max(1, min(ranks // width, columns // COLUMNS_A_TEAM)), width)
 
 
+def is_too_dense(traces: Traces, shared: Mask) -> bool:
+    """Whether the Schur complement on the shared unknowns is large, and larger than ``A_k``."""
+    comm = traces.layout.comm
+    whole = comm.allreduce(sum(len(rows) ** 2 for rows in traces.coupled))
+    return bool(comm.allreduce(int(shared.sum()) ** 2) > max(whole, MOST_CONDENSED))
+
+
 class CoarseSolver(Owner):
     """Solves with ``A_k`` for about ``columns`` loads at a time. Collective.
 
     The KSP gets the Schur complement on the unknowns that ranks share; on one rank, on those
-    between the grid's halves. It gets all of ``A_k`` if the user has chosen its method.
+    between the grid's halves. It gets all of ``A_k`` if the user has chosen its method, or if
+    there are so many ranks that ``A_k`` is the smaller matrix.
     """
 
     def __init__(self, traces: Traces, columns: int) -> None:
@@ -49,7 +61,8 @@ class CoarseSolver(Owner):
         layout, options = traces.layout, PETSc.Options(PREFIX)
         self._comm = comm = layout.comm
         keep = layout.sum(np.ones((len(layout), 1)))[:, 0] > 1
-        keep |= options.hasName("ksp_type") or options.hasName("pc_type")
+        if is_too_dense(traces, keep) or any(map(options.hasName, METHOD_OPTIONS)):
+            keep[:] = True
         shape = tuple(map(len, traces.skeleton.partition.blocks))
         self._dissection = dissection = Dissection(traces.coupled, shape, keep, comm.size > 1)
         remaining = self.own(layout.restricted(dissection.remaining))

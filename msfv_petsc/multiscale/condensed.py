@@ -13,8 +13,8 @@ import numpy as np
 from petsc4py import PETSc
 
 from msfv_petsc.arrays import Floats, Ints
-from msfv_petsc.diffusion.dense import times
 from msfv_petsc.diffusion.operator import SWEEP_FLOPS, Pair, edge_products
+from msfv_petsc.diffusion.pairing import Pairing
 from msfv_petsc.diffusion.problem import Diffusion
 from msfv_petsc.multiscale.basis import Basis
 from msfv_petsc.multiscale.coarse import CoarseSolver
@@ -103,7 +103,7 @@ class CondensedPrediction:
         for index, (rows, tests) in enumerate(zip(trial.rows, self._test.columns, strict=True)):
             pair = Pair(tests, trial.columns[index], common[index].shape[1])
             if len(tests) * s * (2 * tests.shape[1] + SWEEP_FLOPS) < pair.flops:
-                pair = Pair(tests, times(pair.trials, fields[rows]), 0)
+                pair = Pair(tests, pair.trials @ fields[rows], 0)
                 rows = len(fields) + np.arange(s)
             self._blocks.append((pair, self._test.rows[index], rows))
         units = any(pair.shared == 0 for pair, _, _ in self._blocks)
@@ -121,17 +121,19 @@ class CondensedPrediction:
         PETSc.Log.logFlops(self._flops)
         loads = projected.add_product(self._weights, np.zeros((test.size, self._fields.shape[1])))
         if diffusion.keeps_receiver_fields:
-            return diffusion.read(_product(self._receiver_fields.T, loads))
+            return diffusion.read(self._pairing.read(self._receiver_fields, loads))
         return diffusion.read(test.read(self._solve(loads)))
 
     @logged("ReducedJtw")
     def jacobian_transpose(self, w: Floats) -> Floats:
         diffusion, test = self._diffusion, self._test
         sources, table = diffusion.acquisition.tabulate_active(w)
-        if diffusion.keeps_receiver_fields:
-            adjoints = _product(self._receiver_fields, table)
-        else:
+        if not diffusion.keeps_receiver_fields:
             adjoints = self._solve(test.load(table))
+        elif isinstance(sources, slice):
+            adjoints = self._pairing.combine(self._receiver_fields, table)
+        else:
+            adjoints = self._receiver_fields @ table
         weights = np.ascontiguousarray(self._weights[:, sources])
 
         def differentiate(pair: Pair, rows: Ints, columns: Ints, out: Floats) -> None:
@@ -146,6 +148,10 @@ class CondensedPrediction:
         return -self._slope * diffusion.block_stencils.transpose(fillers)
 
     @cached_property
+    def _pairing(self) -> Pairing:
+        return Pairing(self._diffusion.acquisition.pairs)
+
+    @cached_property
     def _receiver_fields(self) -> Floats:
         if self._diffusion.receivers is self._diffusion.sources:
             return self._fields
@@ -155,8 +161,3 @@ class CondensedPrediction:
         """In place, solve for the reduced unknowns. A bubble's load is its coefficient already."""
         self._inverse(loads[: self._reduced])
         return loads
-
-
-def _product(left: Floats, right: Floats) -> Floats:
-    PETSc.Log.logFlops(2 * left.size * right.shape[1])
-    return np.asarray(left @ right)

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from msfv_petsc.arrays import Floats
 from msfv_petsc.diffusion import operator
 from msfv_petsc.diffusion.compiling import kernel
-from msfv_petsc.diffusion.dense import invert, multiply
+from msfv_petsc.diffusion.dense import ADD, SET, invert, multiply
 from msfv_petsc.multiscale.skeleton import Block
 
 
@@ -72,10 +72,10 @@ def _solve(inverses: Floats, couplings: Floats, fields: Floats) -> None:
             coupling, below = (couplings[k - 1, p], k - 1) if k else (0.0, 0)
             for c in range(columns):
                 load[p, c] = fields[k, p, c] + coupling * fields[below, p, c]
-        multiply(fields[k], inverses[k], load, np.bool_(False))
+        multiply(fields[k], inverses[k], load, SET)
     for k in range(planes - 2, -1, -1):
         for p in range(size):
             coupling = couplings[k, p]
             for c in range(columns):
                 load[p, c] = coupling * fields[k + 1, p, c]
-        multiply(fields[k], inverses[k], load, np.bool_(True))
+        multiply(fields[k], inverses[k], load, ADD)

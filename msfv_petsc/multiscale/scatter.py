@@ -1,6 +1,6 @@
 """Adding a block's share into a larger array or a sparse matrix."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -29,7 +29,7 @@ def add_square(target: Floats, rows: Ints, values: Floats) -> None:
 class BlockSum:
     """A symmetric sparse matrix that is a sum of dense blocks, each on its own list of rows."""
 
-    def __init__(self, size: int, blocks: list[Ints]) -> None:
+    def __init__(self, size: int, blocks: Sequence[Ints]) -> None:
         members, starts = np.concatenate(blocks), np.cumsum([0, *map(len, blocks)])
         incidence = sparse.csr_matrix((np.ones(len(members)), members, starts), (len(blocks), size))
         pattern = sparse.csr_matrix(incidence.T @ incidence)

@@ -6,7 +6,7 @@ face, or a block (all odd).
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from itertools import product
 
@@ -26,6 +26,7 @@ class Axis:
     coordinates: Floats
     cuts: list[int]
     open_ends: bool
+    _hats: dict[tuple[int, int], Floats] = field(default_factory=dict)
 
     @property
     def last(self) -> int:
@@ -52,11 +53,14 @@ class Axis:
 
     def hat(self, cut: int, interval: int) -> Floats:
         """On an interval's closure, the linear function that is 1 on ``cut``; 1 to an open end."""
-        points = self.coordinates[self.closure(interval)]
-        if not self.exists(2 * interval - cut):
-            return np.ones(len(points))
-        rising = (points - points[0]) / (points[-1] - points[0])
-        return np.asarray(rising if cut > interval else 1 - rising)
+        if (cut, interval) not in self._hats:
+            points = self.coordinates[self.closure(interval)]
+            rising = (points - points[0]) / (points[-1] - points[0])
+            hat = rising if cut > interval else 1 - rising
+            self._hats[cut, interval] = (
+                hat if self.exists(2 * interval - cut) else np.ones(len(hat))
+            )
+        return self._hats[cut, interval]
 
 
 @dataclass(frozen=True, eq=False)

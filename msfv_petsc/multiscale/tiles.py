@@ -8,7 +8,7 @@ from scipy import sparse
 
 from msfv_petsc.arrays import Floats, Ints
 from msfv_petsc.diffusion.compiling import kernel
-from msfv_petsc.diffusion.dense import multiply
+from msfv_petsc.diffusion.dense import ADD, SET, multiply
 
 BAND = 96
 """So many columns pass through a tile at a time, so that they stay in the cache."""
@@ -93,7 +93,7 @@ def _add_tiles(
                 source = x[sources[j], start:]
                 for c in range(width):
                     taken[j, c] = source[c]
-            multiply(product, matrix, taken, np.bool_(False))
+            multiply(product, matrix, taken, SET)
             for i in range(len(targets)):
                 target = out[targets[i], start:]
                 for c in range(width):
@@ -115,7 +115,7 @@ def tile_of_product(left: Floats, rows: Ints, right: Floats, columns: Ints) -> F
             source = right[columns[j], start:]
             for c in range(width):
                 turned[c, j] = source[c]
-        multiply(out, taken, turned, np.bool_(True))
+        multiply(out, taken, turned, ADD)
     return out
 
 

@@ -106,11 +106,13 @@ class Result(Record):
     def pieces(self, keys: Iterable[int]) -> dict[int, Floats]:
         """The checkpoint's 2D arrays under these keys. A key that has none is left out."""
         with self._reopened() as file:
-            index, values = file["pieces/index"][()], file["pieces/values"]
-            wanted = index[np.isin(index[:, 0], np.fromiter(keys, np.int64))]
+            index, values = file["pieces/index"], file["pieces/values"]
+            asked = np.fromiter(keys, np.int64)
+            runs = (index[top : top + SLAB_CELLS] for top in range(0, len(index), SLAB_CELLS))
             return {
                 key: values[start : start + rows * columns].reshape(rows, columns)
-                for key, start, rows, columns in wanted.tolist()
+                for run in runs
+                for key, start, rows, columns in run[np.isin(run[:, 0], asked)].tolist()
             }
 
     def ground_fraction(self, box: Box | None = None) -> Floats:

@@ -1,7 +1,7 @@
 """Writing ``result.h5`` from all ranks, so that a whole file is on the disk at every moment.
 
-Rank 0 lays out a draft. The arrays that are spread over the ranks then go in by parallel HDF5, or
-slab by slab through rank 0, and the draft takes the place of the former file.
+Rank 0 lays out a draft, the arrays that are spread over the ranks go in, and the draft takes the
+place of the former file.
 """
 
 import io
@@ -10,9 +10,8 @@ import os
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 import h5py
@@ -28,15 +27,11 @@ from msfv_petsc.output.result import (
     READING_FIELDS,
     Record,
     opened,
-    slabs,
-    whole,
 )
+from msfv_petsc.output.transport import PIECES, Shares, claim_space
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
-
-_Part: TypeAlias = tuple[str, slice, Floats]
-"""A dataset's name, a range along its first axis, and the values that go there."""
 
 # HDF5 1.8's layout has checksums on its metadata, and every reader in use can open it.
 _LAYOUT = ("v108", "v108")
@@ -72,7 +67,7 @@ def write_result(
         keys, rows, columns = np.concatenate(all_shapes).T
         sizes = rows * columns
         file["pieces/index"] = np.column_stack([keys, np.cumsum(sizes) - sizes, rows, columns])
-        _reserve(file, "pieces/values", (int(sizes.sum()),))
+        _reserve(file, PIECES, (int(sizes.sum()),))
 
     values = np.concatenate([np.empty(0), *(piece.ravel() for piece in pieces.values())])
     _replace(Path(path), comm, describe, box, cells, values)
@@ -114,7 +109,9 @@ def _replace(
     """Write what ``describe`` puts in on rank 0, the ranks' cells, and their pieces' values."""
     cells = {name: cells[name] for name in sorted(cells)}
     _check_cells(box, cells)
-    disk = file = None
+    shape = tuple(np.max(comm.allgather([side.stop for side in box]), axis=0).tolist())
+    shares, draft = Shares(comm, shape, box, cells, values), draft_of(path)
+    disk = file = offsets = None
     # No rank goes on, or aborts the run, before rank 0 has renamed or removed the draft.
     with _together(comm, path), ExitStack() as commit, ExitStack() as closing:
         with _together(comm, path):
@@ -124,18 +121,19 @@ def _replace(
                 describe(file)
                 for name in cells:
                     _reserve(file, name, tuple(len(file["grid"][axis]) - 1 for axis in "zyx"))
-        parallel = _can_share(comm, draft_of(path), box)
+                offsets = {name: file[name].id.get_offset() or 0 for name in (*cells, PIECES)}
+        parallel = shares.can_write_to(draft)
         with _together(comm, path):
             if not parallel:
-                _stream(file, chain(_slabs_of(comm, box, cells), _runs_of(comm, values)))
+                shares.stream(file)
             closing.close()
             if disk is not None and disk.failure:
                 raise disk.failure
             if parallel and comm.rank == 0:
-                _claim_space(draft_of(path))
+                claim_space(draft)
         if parallel:
             with _together(comm, path):
-                _write_in_parallel(comm, draft_of(path), box, cells, values)
+                shares.write(draft, comm.bcast(offsets))
 
 
 def _check_cells(box: Box, cells: Mapping[str, Floats]) -> None:
@@ -186,85 +184,6 @@ class _Disk(io.FileIO):
         except OSError as error:
             self.failure = self.failure or error
             return 0
-
-
-def _stream(file: h5py.File, parts: Iterator[_Part]) -> None:
-    """Write the parts that reach rank 0, where ``file`` is open."""
-    try:
-        for name, place, values in parts:
-            file[name][place] = values
-    finally:
-        for _ in parts:  # After a failure the other ranks are still sending.
-            pass
-
-
-def _slabs_of(comm: "Comm", box: Box, cells: Mapping[str, Floats]) -> Iterator[_Part]:
-    """Gather each field on rank 0, a few layers at a time."""
-    z, y, x = box
-    shape = tuple(np.max(comm.allgather([side.stop for side in box]), axis=0).tolist())
-    for name, part in cells.items():
-        for layers, _, _ in slabs(whole(shape)):
-            low, high = np.clip([z.start, z.stop], layers.start, layers.stop).tolist()
-            mine = part[low - z.start : high - z.start] if low < high else part[:0]
-            shares = comm.gather(((slice(low - layers.start, high - layers.start), y, x), mine))
-            if shares is not None:
-                slab = np.full((layers.stop - layers.start, *shape[1:]), np.nan)
-                for place, share in shares:
-                    slab[place] = share
-                yield name, layers, slab
-
-
-def _runs_of(comm: "Comm", values: Floats) -> Iterator[_Part]:
-    """Bring the pieces' values to rank 0, one rank's at a time."""
-    private = comm.Dup()  # Keeps these messages apart from any of the caller's.
-    sizes = private.gather(values.size)
-    if sizes is not None:
-        start = 0
-        for rank in np.flatnonzero(sizes).tolist():
-            if rank:
-                values = np.empty(sizes[rank])
-                private.Recv(values, source=rank)
-            yield "pieces/values", slice(start, start + values.size), values
-            start += values.size
-    elif values.size:
-        private.Ssend(values, dest=0)
-    private.Free()
-
-
-def _can_share(comm: "Comm", draft: Path, box: Box) -> bool:
-    """Whether all ranks can write to the draft through parallel HDF5."""
-    able = (
-        comm.size > 1
-        and h5py.get_config().mpi
-        and hasattr(os, "posix_fallocate")
-        and ":" not in str(draft)  # MPI-IO takes what precedes a colon for a driver's name.
-        and os.access(draft, os.W_OK)
-        and all(side.stop > side.start for side in box)  # h5py skips an empty collective write.
-    )
-    return all(comm.allgather(able))
-
-
-def _claim_space(draft: Path) -> None:
-    """Meet a full disk now, and not inside a collective call that might never return."""
-    with draft.open("r+b") as stream:
-        os.posix_fallocate(stream.fileno(), 0, draft.stat().st_size)
-
-
-def _write_in_parallel(
-    comm: "Comm", draft: Path, box: Box, cells: Mapping[str, Floats], values: Floats
-) -> None:
-    start = sum(comm.allgather(values.size)[: comm.rank])
-    with h5py.File(draft, "r+", driver="mpio", comm=comm, libver=_LAYOUT) as file:
-        for name, part in cells.items():
-            dataset = file[name]
-            with dataset.collective:
-                dataset[box] = np.ascontiguousarray(part, dtype=float)
-        dataset = file["pieces/values"]
-        try:
-            if values.size:
-                dataset[start : start + values.size] = values
-        finally:
-            file.flush()
 
 
 def _reserve(file: h5py.File, name: str, shape: tuple[int, ...]) -> None:

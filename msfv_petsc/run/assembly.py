@@ -11,7 +11,7 @@ from msfv_petsc.arrays import Floats
 from msfv_petsc.errors import InputError
 from msfv_petsc.fine.model import Sample
 from msfv_petsc.formats.matrices import read_matrix
-from msfv_petsc.formats.ubc_mesh import is_air, read_model
+from msfv_petsc.formats.ubc_mesh import is_air, read_model_slabs
 from msfv_petsc.grid.steps import filled
 from msfv_petsc.inversion.loop import Control, Inversion, State
 from msfv_petsc.inversion.misfit import Misfit
@@ -81,14 +81,9 @@ def read_cells(models: Models, setting: float | Path | None) -> Floats | None:
     """``m`` for a resistivity in ohm-m or a UBC model file. Collective."""
     if not isinstance(setting, Path):
         return None if setting is None else models.from_conductivity(1 / setting)
-    partition, whole = models.partition, []
-
-    def read() -> None:
-        model = read_model(setting, partition.grid)
-        whole.append(filled(model, is_air(model)))  # a cell that is air there may be cut here
-
-    on_root(partition.comm, read)
-    return models.from_conductivity(partition.scatter(whole[0] if whole else None))
+    slabs = read_model_slabs(setting, models.partition.grid)
+    grounded = (filled(slab, is_air(slab)) for slab in slabs)  # air there may be a cut cell here
+    return models.from_conductivity(models.partition.scatter(grounded))
 
 
 def read_start(models: Models) -> Floats:

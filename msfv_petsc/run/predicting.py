@@ -107,11 +107,14 @@ class _UbcModel(_Earth):
         return super().ground(box)
 
     def model(self, models: Models) -> Floats:
-        return models.from_conductivity(models.partition.scatter(self.conductivity))
+        return models.from_conductivity(self._own(models))
 
     def reference(self, models: Models) -> Floats:
-        own = models.partition.scatter(self.conductivity)
+        own = self._own(models)
         return np.where(is_air(own), models.from_conductivity(own), super().reference(models))
+
+    def _own(self, models: Models) -> Floats:
+        return models.partition.scatter([] if self.conductivity is None else [self.conductivity])
 
 
 @dataclass

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from msfv_petsc.case.file import to_toml
 from msfv_petsc.inversion.loop import Inversion, State
@@ -54,7 +53,9 @@ def start(plan: Plan, models: Models, inputs: str, stored: Result | None) -> Run
     else:
         state = begin(models, inversion, prior.start, calibration.take_sample(uniform))
         notes, news = [*plan.notes, *calibration.notes], calibration.notes
-    record = _record(plan, notes, prior.operator)
+    record = _record(plan, notes)
+    if models.partition.comm.rank == 0:  # only its record is stored
+        record.state.update(stored_site.describe(plan, prior.operator))
     record.state.update(
         inputs=inputs, grid_factor=calibration.factors, start_resistivity=uniform or 0.0
     )
@@ -83,7 +84,7 @@ def _calibrate(
     return prior, uniform
 
 
-def _record(plan: Plan, notes: list[str], operator: sparse.spmatrix | None) -> Record:
+def _record(plan: Plan, notes: list[str]) -> Record:
     site, selection = plan.site, plan.selection
     return Record(
         grid=site.grid,
@@ -99,5 +100,5 @@ def _record(plan: Plan, notes: list[str], operator: sparse.spmatrix | None) -> R
         geometric_factor=1 / plan.halfspace(site),
         notes=notes,
         case=to_toml(plan.case),
-        state=stored_site.describe(plan, operator),
+        state={},
     )

@@ -30,7 +30,7 @@ POINTS = {
     "data": "msfv_petsc.diffusion.problem.Diffusion.read",
     "fine": "msfv_petsc.fine.model.FineModel.sample",
     "opening": "msfv_petsc.output.storage._Disk.__init__",
-    "writing": "msfv_petsc.output.storage._can_share",  # the draft has no cells yet
+    "writing": "msfv_petsc.output.transport.Shares.can_write_to",  # the draft has no cells yet
     "renaming": "pathlib.Path.replace",
     "drawing": "msfv_petsc.output.folder.write_report",
 }

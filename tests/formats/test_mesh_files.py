@@ -1,13 +1,22 @@
 """UBC meshes and models, and topography."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from format_samples import MESH
 from numpy.testing import assert_allclose, assert_array_equal
 
 from msfv_petsc.errors import InputError
+from msfv_petsc.formats import text
 from msfv_petsc.formats.topography import read_topography
-from msfv_petsc.formats.ubc_mesh import read_mesh, read_model, write_mesh, write_model
+from msfv_petsc.formats.ubc_mesh import (
+    read_mesh,
+    read_model,
+    read_model_slabs,
+    write_mesh,
+    write_model,
+)
 from msfv_petsc.grid.tensor import TensorGrid
 
 
@@ -54,6 +63,43 @@ def test_model_order_and_air(save, grid):
 def test_faulty_models(save, grid, content, cause):
     with pytest.raises(InputError, match=cause):
         read_model(save(content), grid)
+
+
+@pytest.mark.parametrize("piece", [8, 31, 100])
+@pytest.mark.parametrize(
+    ("end", "encoding"), [("\n", "utf-8"), ("\r\n", "cp1252"), ("\r", "utf-8"), ("\n", "utf-16")]
+)
+def test_a_model_is_the_same_read_in_pieces(tmp_path, monkeypatch, grid, piece, end, encoding):
+    def read(*rows):
+        (tmp_path / "model").write_bytes(end.join(rows).encode(encoding))
+        return read_model(tmp_path / "model", grid)
+
+    rows = ["Höhe", "-100", *(f"{n}.5" for n in range(9)), *[""] * 40, "! note", *["2 3.25"] * 7]
+    whole = read(*rows)
+    monkeypatch.setattr(text, "PIECE", piece)
+    assert_array_equal(read(*rows), whole)
+    for last, cause in [
+        ("2 -4", "line 59.*-4"),
+        ("2 x", "line 59"),
+        ("2", "23 values"),
+        ("2 2 2", "25 values"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            read(*rows[:-1], last)
+    with pytest.raises(InputError, match="38 values"):
+        read(*rows, *rows[-7:])
+
+
+def test_a_large_model_is_never_whole_in_memory(tmp_path, monkeypatch):
+    grid = TensorGrid(np.arange(21.0), np.arange(401.0), np.arange(11.0))
+    write_model(tmp_path / "model", np.full(grid.shape, 0.125))
+    monkeypatch.setattr(text, "PIECE", 1000)
+    monkeypatch.setattr(text, "LARGEST_FILE", 2000)
+    tracemalloc.start()
+    total = sum(slab.sum() for slab in read_model_slabs(tmp_path / "model", grid))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert total == grid.cell_count / 8 and peak < 2 * grid.cell_count
 
 
 def test_mesh_and_model_survive_writing(tmp_path):

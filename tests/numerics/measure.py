@@ -3,6 +3,7 @@
 import pickle
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import reference
@@ -11,6 +12,8 @@ from mpi4py import MPI
 from small import BASES, DIRECTION, ROUGH, START, TRUE
 
 import msfv_petsc as msfv
+from msfv_petsc.inversion import spectral
+from msfv_petsc.multiscale import coarse
 from msfv_petsc.parallel.together import together
 
 MODELS = {
@@ -32,6 +35,12 @@ MODELS = {
     "fixed, paper": {"forward.method": "fixed"} | BASES["paper"],
 } | BASES
 BOUNDARIES = ("robin", "neumann")
+
+COARSE_LIMITS = {
+    "shared factor": {"ENTRIES_A_RANK": 1},
+    "a team for each column": {"COLUMNS_A_TEAM": 1},
+    "whole matrix": {"is_too_dense": lambda *_: True, "ENTRIES_A_RANK": 20_000},
+}
 
 INVERSIONS = {
     "adaptive": {},
@@ -58,6 +67,13 @@ def of_model(settings):
             "order": msfv.taylor_order(model, m, v),
         }
     return figures
+
+
+def scattered():
+    """An array that rank 0 hands out in uneven slabs, gathered again."""
+    with small.problem() as problem:
+        slabs = np.split(ROUGH, [0, 1, 6, 7], axis=1) if MPI.COMM_WORLD.rank == 0 else []
+        return problem.gather(problem.fine.diffusion.partition.scatter(slabs))
 
 
 def of_operators(settings):
@@ -118,5 +134,11 @@ if __name__ == "__main__":
             for name, settings in MODELS.items():
                 found[name, boundary] = of_model(settings | {"forward.boundary": boundary})
         found |= {("operators", name): of_operators(settings) for name, settings in BASES.items()}
+        found["scattered"] = scattered()
+        for name, limits in COARSE_LIMITS.items():
+            with mock.patch.multiple(coarse, **limits):
+                found["coarse", name] = of_model({})
+        with mock.patch.object(spectral, "LONGEST_GEMM", 0):
+            found["inversion", "fast cosines"] = of_inversion("adaptive")
     if MPI.COMM_WORLD.rank == 0:
         Path(sys.argv[1]).write_bytes(pickle.dumps(found))

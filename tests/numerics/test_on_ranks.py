@@ -68,6 +68,22 @@ def test_two_routes_give_one_jacobian(on, one, other, boundary):
             assert error(on(ranks)[one, boundary][what], on(ranks)[other, boundary][what]) < 1e-11
 
 
+@pytest.mark.parametrize("name", measure.COARSE_LIMITS)
+def test_every_route_of_the_reduced_solve_agrees(on, name):
+    for ranks in RANKS:
+        for what in ("data", "jv", "jtw"):
+            assert error(on(ranks)["coarse", name][what], on(1)["default", "robin"][what]) < 1e-10
+
+
+def test_slabs_reach_their_ranks(on):
+    assert all((on(ranks)["scattered"] == ROUGH).all() for ranks in RANKS)
+
+
+def test_fast_cosine_transforms_change_no_model(on):
+    for ranks in RANKS:
+        assert error(on(ranks)["inversion", "fast cosines"], on(1)["inversion", "adaptive"]) < 1e-10
+
+
 @pytest.mark.parametrize("name", BASES)
 def test_derivatives_of_the_basis(on, name):
     for ranks in RANKS:

@@ -1,4 +1,4 @@
-"""What the ranks do in the tests of the result file: ``storage_ranks.py JOB FOLDER``."""
+"""What the ranks do in the tests of the result file: ``storage_ranks.py JOB FOLDER ROUTE``."""
 
 import errno
 import json
@@ -13,7 +13,7 @@ from mpi4py import MPI
 from synthetic_runs import synthetic_appraisal, synthetic_run
 
 from msfv_petsc.errors import InputError, RunError
-from msfv_petsc.output import result, storage
+from msfv_petsc.output import result, storage, transport
 
 COMM = MPI.COMM_WORLD
 
@@ -75,6 +75,12 @@ def memory(path):
     return tracemalloc.get_traced_memory()[1] / (8 * record.grid.cell_count)
 
 
+def no_stream(path):
+    """Nothing may pass through rank 0."""
+    transport.Shares.stream = None
+    round_trip(path)
+
+
 def attempts(path, spoilers):
     """Each rank's outcome of both writers under each spoiler, and the state of the folder."""
     record, cells = synthetic_run()
@@ -134,6 +140,7 @@ def die(path):
 
 
 if __name__ == "__main__":
+    transport.MOST_STREAMED = {"streamed": np.inf, "direct": 0}[sys.argv[3]]
     answers = COMM.gather(globals()[sys.argv[1]](Path(sys.argv[2], "result.h5")))
     if COMM.rank == 0:
         print(json.dumps(answers))

@@ -15,10 +15,13 @@ from msfv_petsc.output.result import read_result
 COMMAND = (sys.executable, "-m", "mpi4py", Path(storage_ranks.__file__))
 
 
+each_route = pytest.mark.parametrize("route", ["streamed", "direct"])
+
+
 @pytest.fixture
 def on_ranks(mpiexec):
-    def run(ranks, job, folder):
-        done = mpiexec(ranks, *COMMAND, job, folder, timeout=60)
+    def run(ranks, job, folder, route="streamed"):
+        done = mpiexec(ranks, *COMMAND, job, folder, route, timeout=60)
         assert done.returncode == 0, done.stderr
         assert "Traceback" not in done.stderr and "HDF5" not in done.stderr, done.stderr
         return json.loads(done.stdout)
@@ -42,9 +45,12 @@ def assert_refused_alike(answers, folder, cause):
         assert outcomes == [[message, True, ["result.h5"]]] * len(answers[0])
 
 
-@pytest.mark.parametrize("ranks", [1, 3, 4])
-def test_any_rank_count_writes_the_same_arrays(on_ranks, tmp_path, ranks):
-    on_ranks(ranks, "round_trip", tmp_path)
+@pytest.mark.parametrize(
+    ("ranks", "route"),
+    [(1, "streamed"), (3, "streamed"), (4, "streamed"), (3, "direct"), (4, "direct")],
+)
+def test_any_rank_count_writes_the_same_arrays(on_ranks, tmp_path, ranks, route):
+    on_ranks(ranks, "no_stream" if route == "direct" else "round_trip", tmp_path, route)
     record, cells = synthetic_run("hilly")
     cells |= {f"appraisal/{name}": a for name, a in synthetic_appraisal(record)[0].items()}
     result = read_result(tmp_path)
@@ -70,9 +76,10 @@ def test_a_failed_write_is_one_error_on_all_ranks(on_ranks, tmp_path, job, cause
     assert_refused_alike(on_ranks(2, job, tmp_path), tmp_path, cause)
 
 
-def test_a_disk_that_fills_at_any_point(on_ranks, small_disk):
+@each_route
+def test_a_disk_that_fills_at_any_point(on_ranks, small_disk, route):
     stored(small_disk, *synthetic_run())
-    answers = on_ranks(2, "full_disk", small_disk)
+    answers = on_ranks(2, "full_disk", small_disk, route)
     assert_refused_alike(answers, small_disk, "No space left on device")
 
 
@@ -85,7 +92,7 @@ def test_a_read_only_disk_can_be_read_but_not_written(on_ranks, small_disk):
 
 def test_death_during_a_write_leaves_the_former_file(mpiexec, tmp_path):
     former = stored(tmp_path, *synthetic_run()).path.read_bytes()
-    assert mpiexec(2, *COMMAND, "die", tmp_path, timeout=60).returncode != 0
+    assert mpiexec(2, *COMMAND, "die", tmp_path, "streamed", timeout=60).returncode != 0
     assert (tmp_path / "result.h5").read_bytes() == former
     assert len(list(tmp_path.iterdir())) == 2
     stored(tmp_path, *synthetic_run())

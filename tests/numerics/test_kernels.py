@@ -1,0 +1,149 @@
+"""The compiled products and the dissection, against NumPy's dense algebra."""
+
+import numba
+import numpy as np
+import pytest
+import reference
+import small
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from msfv_petsc.diffusion import dense, operator
+from msfv_petsc.diffusion.pairing import Pairing
+from msfv_petsc.inversion import spectral
+from msfv_petsc.multiscale.dissection import Dissection
+from msfv_petsc.multiscale.tiles import Tiles, tile_of_product
+
+RANDOM = np.random.default_rng(0)
+normal = RANDOM.standard_normal
+
+
+@numba.njit
+def multiply(out, left, right, add):
+    dense.multiply(out[1:-1, 1:-1], left[1:-1, 1:-1].T, right[1:-1, 1:-1], add)
+
+
+def framed(values):
+    """A read beyond the values spoils the product, and a write beyond them shows."""
+    return np.pad(values, 1, constant_values=np.nan)
+
+
+@settings(deadline=None, max_examples=300)
+@given(
+    st.integers(0, 10), st.integers(0, 42), st.sampled_from([0, 1, 7, 96, 97, 200]), st.booleans()
+)
+def test_multiply_at_any_size(height, width, depth, add):
+    before, left, right = normal((height, width)), normal((height, depth)), normal((depth, width))
+    out = np.pad(before, 1, constant_values=7.0)
+    multiply(out, framed(left.T.copy()), framed(right), add)
+    expected = np.pad(left @ right + add * before, 1, constant_values=7.0)
+    assert_allclose(out, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("size", [1, 3, 12, 13, 49, 130])
+def test_invert(size):
+    half = normal((size, 2 * size))
+    inverse = half @ half.T
+    dense.invert(inverse)
+    assert_allclose(inverse @ half @ half.T, np.eye(size), atol=1e-12)
+
+
+@pytest.mark.parametrize("shared", [0, 2, 12, 15, 16, 25, 37])
+@pytest.mark.parametrize(("more_tests", "more_trials"), [(0, 0), (9, 0), (1, 3), (20, 14)])
+def test_projection_and_its_transpose(shared, more_tests, more_trials):
+    stencil = RANDOM.random((3, 4, 5, 4))
+    stencil[-1, :, :, 0] = stencil[:, -1, :, 1] = stencil[:, :, -1, 2] = 0
+    common = normal((60, shared))
+    tests, trials = (np.hstack([common, normal((60, n))]) for n in (more_tests, more_trials))
+    pair, expected = (
+        operator.Pair(tests, trials, shared),
+        tests.T @ operator.as_matrix(stencil) @ trials,
+    )
+    assert_allclose(pair.project(stencil), expected, atol=1e-11)
+
+    weights, derivative = normal(expected.shape), np.full(stencil.shape, np.nan)
+    pair.project_transposed(weights.copy(), derivative)
+    assert_allclose(np.vdot(derivative, stencil), np.vdot(weights, expected), atol=1e-9)
+
+
+@pytest.mark.parametrize("columns", [1, 5, 200])
+def test_tiles(columns):
+    tiles = [
+        (RANDOM.permutation(30)[:n], RANDOM.permutation(20)[:m])
+        for n, m in [(7, 9), (0, 3), (13, 1)]
+    ]
+    tiles = [(rows, along, normal((len(rows), len(along)))) for rows, along in tiles]
+    matrix = np.zeros((30, 20))
+    for rows, along, entries in tiles:
+        matrix[np.ix_(rows, along)] += entries
+    x, y = normal((20, columns)), normal((30, columns))
+    assert_allclose(Tiles(tiles).add_product(x, y.copy()), y + matrix @ x, atol=1e-12)
+    assert_allclose(Tiles(tiles).add_transposed(y, x.copy()), x + matrix.T @ y, atol=1e-12)
+    rows, along, _ = tiles[0]
+    assert_allclose(tile_of_product(y, rows, x, along), (y @ x.T)[np.ix_(rows, along)], atol=1e-12)
+
+
+@pytest.mark.parametrize("sources", [1, 50, 77])
+@pytest.mark.parametrize("reach", [0, 4, 90])
+def test_pairing_serves_every_pair_in_use(sources, reach):
+    used = abs(np.arange(90)[:, None] - np.arange(sources)) < reach
+    used[:, 24:48] = False
+    fields, loads, table = normal((200, 90)), normal((200, sources)), used * normal(used.shape)
+    pairing = Pairing(used)
+    assert_allclose(pairing.read(fields, loads)[used], (fields.T @ loads)[used], atol=1e-12)
+    assert_allclose(pairing.combine(fields, table), fields @ table, atol=1e-12)
+
+
+def box_of_blocks(shape, each=5):
+    """Each block couples the unknowns on its eight corners."""
+    corners = np.arange(np.prod(np.add(shape, 1)) * each).reshape(*np.add(shape, 1), each)
+    rows = [corners[z : z + 2, y : y + 2, x : x + 2].ravel() for z, y, x in np.ndindex(shape)]
+    halves = [normal((len(some), 2 * len(some))) for some in rows]
+    return corners, rows, [half @ half.T for half in halves]
+
+
+def summed(size, rows, terms):
+    matrix = np.zeros((size, size))
+    for some, term in zip(rows, terms, strict=True):
+        matrix[np.ix_(some, some)] += term
+    return matrix
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (1, 1, 2), (2, 3, 5)])
+@pytest.mark.parametrize("last", [False, True])
+def test_dissection_leaves_the_schur_complement(shape, last):
+    corners, rows, terms = box_of_blocks(shape)
+    keep = np.isin(np.arange(corners.size), corners[:, :, 0])
+    dissection = Dissection(rows, shape, keep, last)
+    remaining, elimination = dissection.remaining, dissection.eliminate(terms)
+    assert keep[remaining].sum() == keep.sum()
+    if last and len(rows) > 1:
+        assert_array_equal(remaining, np.flatnonzero(keep))
+
+    loads = normal((corners.size, 6))
+    expected = np.linalg.solve(summed(corners.size, rows, terms), loads)
+    elimination.condense(loads)
+    schur = summed(len(remaining), dissection.remaining_terms, elimination.terms)
+    solved = np.linalg.solve(schur, loads[remaining])
+    assert small.error(elimination.complete(loads, remaining, solved), expected) < 1e-13
+
+
+def test_dissection_marks_a_matrix_that_is_not_positive():
+    corners, rows, terms = box_of_blocks((2, 2, 2))
+    dissection = Dissection(rows, (2, 2, 2), np.zeros(corners.size, dtype=bool), last=True)
+    assert dissection.eliminate(terms).roots.finite
+    assert not dissection.eliminate([-terms[0], *terms[1:]]).roots.finite
+
+
+@pytest.mark.parametrize("longest", [0, 200])
+def test_either_cosine_transform_inverts_the_laplacian(monkeypatch, longest):
+    monkeypatch.setattr(spectral, "LONGEST_GEMM", longest)
+    differences = reference.differences(small.GRID.shape, 1.0)
+    cells = normal(small.GRID.cell_count)
+    with (
+        small.problem() as problem,
+        spectral.ShiftedLaplacian(problem.fine.diffusion.partition, (1, 1, 1), 0.1) as laplacian,
+    ):
+        solved = laplacian.solve(cells)
+    assert small.error(differences.T @ (differences @ solved) + 0.1 * solved, cells) < 1e-12
