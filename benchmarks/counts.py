@@ -8,10 +8,10 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
-from benchmarks import harness, plots
+from benchmarks import cost_model, harness, plots
 from benchmarks.weak import widened
 
-COUNTS = ("memory_mb", "gflop", "messages", "sent_mb")
+COUNTS = ("memory_mb", "gflop", "messages", "sent_mb", "blocks_mflop", "solve_mflop")
 
 
 def traffic(folder):
@@ -29,6 +29,7 @@ def traffic(folder):
 def run(bench):
     rows, patch = [], (16, 16, 16) if bench.options.small else (32, 32, 32)
     for ranks in bench.options.ranks:
+        shape = widened(ranks, patch)
         with tempfile.TemporaryDirectory(dir=bench.folder) as scratch:
             monitoring = {
                 "OMPI_MCA_pml_monitoring_enable": "2",
@@ -36,13 +37,17 @@ def run(bench):
                 "OMPI_MCA_pml_monitoring_filename": f"{scratch}/rank",
                 "OMPI_MCA_mpi_yield_when_idle": "1",
             }
-            row = bench.measure("counts", ranks, monitoring, shape=widened(ranks, patch))
+            row = bench.measure("counts", ranks, monitoring, shape=shape)
             row |= traffic(Path(scratch))
         for key in row.keys() & COUNTS:
             row |= {f"most_{key}": max(row[key]), f"median_{key}": median(row[key])}
+        row["counted_mflop"] = {part: sum(row[f"{part}_mflop"]) for part in ("blocks", "solve")}
+        row["modelled_mflop"] = cost_model.product_mflop(shape, row["basis_size"], row["sources"])
         rows.append(row)
+    density = row["basis_size"] * cost_model.BLOCK**3 / row["cells"]
+    figures = {"counted": rows, "projected": cost_model.projection(density, row["sources"])}
     panels = {f"{key} a rank": [f"most_{key}", f"median_{key}"] for key in COUNTS}
-    bench.write("counts", rows, plots.curves(rows, "ranks", panels))
+    bench.write("counts", figures, plots.curves(rows, "ranks", panels))
 
 
 if __name__ == "__main__":

@@ -47,6 +47,7 @@ def parser(purpose, ranks=(2,)):
     options.add_argument("-o", "--output", type=Path, default=Path("bench"), metavar="DIR")
     options.add_argument("--ranks", type=int, nargs="+", default=list(ranks))
     options.add_argument("--launcher", default="mpiexec -n {ranks}")
+    options.add_argument("--rounds", type=int, default=3, help="of the timings that are repeated")
     options.add_argument("--small", action="store_true", help="a quick trial on a small grid")
     options.add_argument(
         "--salt",

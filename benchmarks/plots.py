@@ -8,11 +8,8 @@ from matplotlib.figure import Figure
 
 def curves(rows, x, panels):
     """Log-log panels against ``row[x]``. ``panels`` maps an axis label to the keys drawn on it."""
-    figure = Figure((4.5 * len(panels), 3.6), layout="constrained")
-    ticks = [row[x] for row in rows]
-    for axes, (label, keys) in zip(
-        figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True
-    ):
+    figure, ticks = _panels(len(panels)), [row[x] for row in rows]
+    for axes, (label, keys) in zip(figure.axes, panels.items(), strict=True):
         for key in keys:
             if all(row.get(key) is not None for row in rows):
                 axes.plot(
@@ -33,10 +30,8 @@ def curves(rows, x, panels):
 def trade_offs(rows, panel, line, x, y):
     """A panel for each ``row[panel]``, and in it a line for each ``row[line]``."""
     titles = list(dict.fromkeys(row[panel] for row in rows))
-    columns = min(3, len(titles))
-    figure = Figure((4 * columns, 3.2 * -(-len(titles) // columns)), layout="constrained")
-    for index, title in enumerate(titles, 1):
-        axes = figure.add_subplot(-(-len(titles) // columns), columns, index)
+    figure = _panels(len(titles))
+    for axes, title in zip(figure.axes, titles, strict=True):
         for name, some in groupby((row for row in rows if row[panel] == title), itemgetter(line)):
             axes.plot(*zip(*map(itemgetter(x, y), some), strict=True), "o-", label=f"{line} {name}")
         axes.set(title=title, xlabel=x, ylabel=y.replace("_", " "), ylim=(0, None))
@@ -71,4 +66,13 @@ def images(arrays, label, columns, **style):
         image = axes.imshow(array, origin="lower", **style)
         axes.set_title(title, fontsize=9)
     figure.colorbar(image, ax=panels, label=label, shrink=0.8)
+    return figure
+
+
+def _panels(count):
+    """A figure with so many axes, three to a row."""
+    down, across = -(-count // 3), min(3, count)
+    figure = Figure((4.5 * across, 3.6 * down), layout="constrained")
+    for index in range(count):
+        figure.add_subplot(down, across, index + 1)
     return figure

@@ -3,6 +3,8 @@
 from benchmarks import harness, strong, sweeps
 
 if __name__ == "__main__":
-    bench = harness.Bench(harness.parser(__doc__, ranks=(1, 2)).parse_args())
+    parser = harness.parser(__doc__, ranks=(1, 2))
+    parser.set_defaults(rounds=1)
+    bench = harness.Bench(parser.parse_args())
     sweeps.run(bench, ["products", "solvers"])
     strong.run(bench)

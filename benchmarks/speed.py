@@ -24,14 +24,21 @@ def peer(bench, script, *arguments):
     return json.loads(record.read_text())
 
 
+def median_run(trials):
+    """Not the best one, since a long run cannot pick its moment either."""
+    ordered = sorted(trials, key=lambda trial: trial["seconds"])
+    return ordered[len(ordered) // 2] | {"all_seconds": [trial["seconds"] for trial in trials]}
+
+
 def on_salt(bench):
     name = "block" if bench.options.small else "salt"
     case, fine = bench.example(name), f"{name}-fine"
-    rows = {
-        "fine": bench.invert(case, fine, FINE),
-        "adaptive": bench.invert(case, f"{name}-adaptive", against=fine),
-        "adaptive, one rank": bench.invert(case, f"{name}-alone", ranks=1, against=fine),
-    }
+    rows = {"fine": bench.invert(case, fine, FINE)}
+    trials = [
+        bench.invert(case, f"{name}-adaptive", ranks=ranks, against=fine)
+        for ranks in (1, bench.ranks) * bench.options.rounds
+    ]
+    rows |= {"adaptive": median_run(trials[1::2]), "adaptive, one rank": median_run(trials[::2])}
     if bench.options.peers:
         mesh, model, survey = (case.with_name(n) for n in ("mesh.msh", "true.con", "survey.csv"))
         simpeg, ours = peer(bench, "simpeg_salt", mesh, model, survey), bench.folder / "exact.csv"

@@ -3,17 +3,28 @@
 from benchmarks import harness, plots
 from benchmarks.paper.bases import literal
 
+TIMED = ["S", "Y", "X", "iteration", "refresh"]
+
 
 def run(bench):
+    """Rank counts take turns, and each keeps its best times, lest a busy spell fall on one."""
     basis = literal(8, 100) if bench.options.small else literal(16, 862)
-    rows = [
-        bench.measure("operators", ranks, settings=basis) | bench.measure("iteration", ranks)
-        for ranks in bench.options.ranks
+    rounds = [
+        [
+            bench.measure("operators", ranks, settings=basis) | bench.measure("iteration", ranks)
+            for ranks in bench.options.ranks
+        ]
+        for _ in range(bench.options.rounds)
     ]
-    timed = ["S", "Y", "X", "iteration", "refresh"]
+    rows = [
+        trials[0]
+        | {key: min(trial[key] for trial in trials) for key in TIMED}
+        | {"dgemm_gflops": max(trial["dgemm_gflops"] for trial in trials)}
+        for trials in zip(*rounds, strict=True)
+    ]
     for row in rows:
-        row |= {f"{key}_speed_up": rows[0][key] / row[key] for key in timed}
-    panels = {"seconds": timed, "speed-up": [f"{key}_speed_up" for key in timed]}
+        row |= {f"{key}_speed_up": rows[0][key] / row[key] for key in TIMED}
+    panels = {"seconds": TIMED, "speed-up": [f"{key}_speed_up" for key in TIMED]}
     bench.write("strong", rows, plots.curves(rows, "ranks", panels))
 
 

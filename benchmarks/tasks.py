@@ -46,10 +46,10 @@ def dgemm_gflops():
 def products(salt):
     """A prediction, ``J v`` and ``J' w``; and for the reduced model, their rate against DGEMM's."""
     models = salt.models
-    model, repeats = (models.reduction, 10) if models.reduction else (models.fine, 2)
+    model, repeats = (models.reduction, 40) if models.reduction else (models.fine, 3)
     if models.reduction:
         model.build(salt.start)
-    prediction, predict = timed(lambda: model.predict(salt.true), 2)
+    prediction, predict = timed(lambda: model.predict(salt.true), 3)
     v = models.partition.noise(0)
     w, jv = timed(lambda: prediction.jacobian(v), repeats)
     before = PETSc.Log.getFlops()
@@ -112,13 +112,21 @@ def fine_solve(salt):
 
 
 def counts(salt):
-    """Each rank's peak memory and arithmetic over what ``iteration`` does."""
+    """Each rank's peak memory and arithmetic over what ``iteration`` does, and in one ``J v``."""
+    PETSc.Log.begin()
     figures = iteration(salt)
-    return {
-        "basis_size": figures["basis_size"],
-        "memory_mb": COMM.allgather(round(peak_memory_mb())),
-        "gflop": COMM.allgather(round(PETSc.Log.getFlops() / 1e9, 2)),
-    }
+    whole = {"memory_mb": round(peak_memory_mb()), "gflop": round(PETSc.Log.getFlops() / 1e9, 2)}
+    reduction = salt.models.reduction
+    prediction = reduction.predict(salt.start)
+    before = flops_in("ReducedJv", "CoarseSolve")
+    prediction.jacobian(salt.true)
+    product, solve = (flops_in("ReducedJv", "CoarseSolve") - before) / 1e6
+    mine = whole | {"blocks_mflop": round(product - solve), "solve_mflop": round(solve)}
+    return {"basis_size": figures["basis_size"]} | {k: COMM.allgather(v) for k, v in mine.items()}
+
+
+def flops_in(*events):
+    return np.array([PETSc.Log.Event(name).getPerfInfo()["flops"] for name in events])
 
 
 if __name__ == "__main__":

@@ -1,13 +1,14 @@
 """The solver of the reduced system: each rank eliminates what it can, and a KSP does the rest."""
 
 from collections.abc import Iterable
+from functools import partial
 from math import ceil
 
 import numpy as np
 from petsc4py import PETSc
 
 from msfv_petsc.arrays import Floats, Mask
-from msfv_petsc.multiscale.dissection import Dissection
+from msfv_petsc.multiscale.dissection import Dissection, Elimination
 from msfv_petsc.multiscale.scatter import BlockSum
 from msfv_petsc.multiscale.traces import Traces
 from msfv_petsc.parallel.ksp import (
@@ -72,14 +73,17 @@ class CoarseSolver(Owner):
 
     @logged("CoarseSetUp")
     def inverse(self, energies: Iterable[Floats]) -> Solve:
-        """The solve with the sum of the blocks' ``S' A S``. It stays valid after later calls."""
-        elimination, remaining = self._dissection.eliminate(energies), self._dissection.remaining
+        """The solve with the sum of the blocks' ``S' A S``. It stays valid after later calls.
+
+        It overwrites the loads with the solution.
+        """
+        elimination = self._dissection.eliminate(energies)
         if self._comm.allreduce(not elimination.roots.finite):
             raise failed_solve(PREFIX, UNFACTORISED)
-        solve_remaining = self._solver.inverse(self._sum(elimination.terms))
+        return partial(self._solve, elimination, self._solver.inverse(self._sum(elimination.terms)))
 
-        def solve(loads: Floats) -> Floats:
-            elimination.condense(loads)
-            return elimination.complete(loads, remaining, solve_remaining(loads[remaining]))
-
-        return solve
+    @logged("CoarseSolve")
+    def _solve(self, elimination: Elimination, solve_remaining: Solve, loads: Floats) -> Floats:
+        remaining = self._dissection.remaining
+        elimination.condense(loads)
+        return elimination.complete(loads, remaining, solve_remaining(loads[remaining]))
