@@ -8,7 +8,10 @@ from msfv_petsc.diffusion.operator import SWEEP_FLOPS
 BLOCK = 8
 
 FUNCTIONS_AN_UNKNOWN = 4
-"""A block's functions over its share of the unknowns: the one number fitted to the counts."""
+"""A block's functions over its share of the unknowns, fitted to the counts."""
+
+PLANES_AN_UNKNOWN = 1.4
+"""A face lies in one cut plane, an edge in two and a vertex in three. The mean is fitted too."""
 
 
 def product_mflop(shape, unknowns, sources):
@@ -25,7 +28,9 @@ def product_mflop(shape, unknowns, sources):
 def factor_entries(blocks, unknowns):
     """Those of nested dissection, if the unknowns lie evenly on the faces between the blocks."""
     faces = sum((count - 1) * prod(blocks) // count for count in blocks)
-    return (unknowns / faces) ** 2 * _fill(tuple((count, 0, 0) for count in blocks))
+    return (PLANES_AN_UNKNOWN * unknowns / faces) ** 2 * _fill(
+        tuple((count, 0, 0) for count in blocks)
+    )
 
 
 @cache

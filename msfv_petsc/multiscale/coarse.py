@@ -37,8 +37,12 @@ COLUMNS_A_TEAM = 16
 
 
 def coarse_teams(entries: int, columns: int, ranks: int) -> Teams:
-    """The system is small, so messages would dominate a solve on every rank."""
-    width = min(ranks, max(1, ceil(entries / ENTRIES_A_RANK))) if has("mumps") else 1
+    """The system is small, so messages would dominate a solve on every rank.
+
+    A factor grows as the 4/3 power of its matrix, and so does a team.
+    """
+    wanted = max(1, ceil((entries / ENTRIES_A_RANK) ** (4 / 3)))
+    width = min(ranks, wanted) if has("mumps") else 1
     return Teams(max(1, min(ranks // width, columns // COLUMNS_A_TEAM)), width)
 
 

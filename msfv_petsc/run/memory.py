@@ -106,7 +106,7 @@ def _coarse_factors(size: Size, block: float, functions: float, ranks: int) -> f
     """The bytes of all copies of a reduced system's factor, with ``functions`` touching a block."""
     z, y, x = (int(cells / block) for cells in size.shape)
     blocks, each = Size((z, y, x), 0, 0, 0), functions / 4
-    teams = coarse_teams(int(functions**2 * blocks.nodes), size.sources, ranks)
+    teams = coarse_teams(int(functions**2 * blocks.nodes / 2), size.sources, ranks)
     shared = 1 - ranks ** (-1 / 3)  # the part of the factor that lies between ranks, and is copied
     return (1 + shared * (teams.count - 1)) * each**2 * blocks.factor / 4
 
