@@ -84,4 +84,6 @@ def kernels() -> None:
 
 
 if __name__ == "__main__":
-    {step.__name__: step for step in (check, link, requirements, kernels)}[sys.argv[1]](*sys.argv[2:])
+    {step.__name__: step for step in (check, link, requirements, kernels)}[sys.argv[1]](
+        *sys.argv[2:]
+    )

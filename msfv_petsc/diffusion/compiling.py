@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numba
 from mpi4py import MPI
-from numba.core import event
+from numba.core import codegen, event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -37,6 +37,12 @@ def helper(function: F) -> F:
     ``make clean`` after changing a helper that other files use.
     """
     return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def has_avx512() -> bool:
+    """Whether Numba compiles for it. Its cache keeps the code for other processors apart."""
+    chosen = numba.config.CPU_FEATURES
+    return "+avx512f" in (codegen.get_host_cpu_features() if chosen is None else chosen)
 
 
 def _type_of(word: str) -> Any:

@@ -13,13 +13,13 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from msfv_petsc.arrays import Floats
-from msfv_petsc.diffusion.compiling import helper, kernel
+from msfv_petsc.diffusion.compiling import has_avx512, helper, kernel
 
-LANES = 4
-"""Floats in a register. LLVM splits them up for a processor with narrower ones."""
+LANES, HEIGHT = (8, 6) if has_avx512() else (4, 4)
+"""The floats in a register, and a tile's rows. LLVM splits up a register that is too wide."""
 
-HEIGHT, WIDTH = 4, 3 * LANES
-"""The tile: twelve registers of sums, which leaves four of AVX2's for the factors."""
+WIDTH = 3 * LANES
+"""A tile's columns. Its sums leave four of AVX2's sixteen registers for the factors."""
 
 DEPTH = 96
 """So many rows of the right factor stay in the first cache while the tiles pass over them."""
@@ -34,7 +34,7 @@ SET, ADD = np.False_, np.True_
 def multiply(out: Floats, left: Floats, right: Floats, add: np.bool_) -> None:
     """``SET`` or ``ADD`` the product to ``out``. Its rows and ``right``'s must be contiguous."""
     (height, width), depth = out.shape, len(right)
-    if width < LANES or depth == 0:
+    if width < LANES // 2 or depth == 0:
         for i in range(height):
             for j in range(width):
                 total = out[i, j] if add else 0.0
@@ -48,7 +48,9 @@ def multiply(out: Floats, left: Floats, right: Floats, add: np.bool_) -> None:
             # The last register overlaps the one before it, so those two must share a tile.
             narrow = width - j <= 2 * LANES or WIDTH < width - j <= WIDTH + LANES
             for i in range(0, height, HEIGHT):
-                if narrow:
+                if width < LANES:
+                    _half_tile(out, left, right, (i, j, first, last), add or first > 0)
+                elif narrow:
                     _narrow_tile(out, left, right, (i, j, first, last), add or first > 0)
                 else:
                     _wide_tile(out, left, right, (i, j, first, last), add or first > 0)
@@ -88,12 +90,12 @@ def _invert_corner(corner: Floats) -> None:
                     corner[i, j] -= factor * corner[p, j]
 
 
-def _tile(registers: int) -> Any:
+def _tile(registers: int, floats: int) -> Any:
     """Machine code for the tile at ``(i, j)``, summed over ``k`` in ``range(first, last)``.
 
     Rows and registers that would pass the edge step back, and repeat their neighbours' work.
     """
-    lanes, lane = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+    lanes, lane = ir.VectorType(ir.DoubleType(), floats), ir.IntType(32)
 
     def emit(context: Any, code: Any, signature: Any, given: Any) -> Any:
         out, left, right = (
@@ -113,7 +115,7 @@ def _tile(registers: int) -> Any:
             return code.bitcast(code.gep(start, [code.add(down, along)]), kind.as_pointer())
 
         rows = [within(i, n, height, 1) for n in range(HEIGHT)]
-        columns = [within(j, n * LANES, width, LANES) for n in range(registers)]
+        columns = [within(j, n * floats, width, floats) for n in range(registers)]
         places = [address(out, *at) for at in product(rows, columns)]
         sums = [cgutils.alloca_once_value(code, lanes(None)) for _ in places]
         with code.if_then(given[4]):
@@ -128,7 +130,7 @@ def _tile(registers: int) -> Any:
             for n, row in enumerate(rows):
                 entry = code.load(address(left, row, k.index, lanes.element))
                 entry = code.insert_element(lanes(None), entry, lane(0))
-                entry = code.shuffle_vector(entry, entry, ir.VectorType(lane, LANES)(None))
+                entry = code.shuffle_vector(entry, entry, ir.VectorType(lane, floats)(None))
                 for total, factor in zip(sums[n * registers :], factors, strict=False):
                     code.store(code.fadd(code.load(total), code.fmul(entry, factor)), total)
         for total, place in zip(sums, places, strict=True):
@@ -149,4 +151,4 @@ def _prefetch(code: Any, address: Any) -> None:
     code.call(function, [code.bitcast(address, cgutils.voidptr_t), word(0), word(2), word(1)])
 
 
-_narrow_tile, _wide_tile = _tile(2), _tile(3)
+_half_tile, _narrow_tile, _wide_tile = _tile(2, LANES // 2), _tile(2, LANES), _tile(3, LANES)

@@ -9,10 +9,10 @@ from petsc4py import PETSc
 
 from msfv_petsc.arrays import Floats, Ints, Mask
 from msfv_petsc.diffusion.compiling import kernel
-from msfv_petsc.diffusion.dense import ADD, DEPTH, SET, WIDTH, multiply
+from msfv_petsc.diffusion.dense import ADD, DEPTH, SET, multiply
 
-GROUP = 2 * WIDTH
-"""So many consecutive sources share a list of receivers."""
+GROUP = 24
+"""So many consecutive sources share a list of receivers. They fill whole tiles of ``multiply``."""
 
 DENSE = 0.6
 """From this share of the table on, one large GEMM for all of it is quicker."""

@@ -1,5 +1,7 @@
 """The compiled products and the dissection, against NumPy's dense algebra."""
 
+import importlib.util
+
 import numba
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from msfv_petsc.diffusion import dense, operator
+from msfv_petsc.diffusion import compiling, dense, operator
 from msfv_petsc.diffusion.pairing import Pairing
 from msfv_petsc.inversion import spectral
 from msfv_petsc.multiscale.dissection import Dissection
@@ -19,9 +21,21 @@ RANDOM = np.random.default_rng(0)
 normal = RANDOM.standard_normal
 
 
-@numba.njit
-def multiply(out, left, right, add):
-    dense.multiply(out[1:-1, 1:-1], left[1:-1, 1:-1].T, right[1:-1, 1:-1], add)
+@pytest.fixture(scope="module", params=[False, True], ids=["256 bits", "512 bits"])
+def multiply(request):
+    """The product within frames, with the tiles for either register on any processor."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(compiling, "has_avx512", lambda: request.param)
+        patch.setattr(compiling, "kernel", lambda _: compiling.helper)
+        spec = importlib.util.find_spec(dense.__name__)
+        variant = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(variant)
+
+    @numba.njit
+    def within_frames(out, left, right, add):
+        variant.multiply(out[1:-1, 1:-1], left[1:-1, 1:-1].T, right[1:-1, 1:-1], add)
+
+    return within_frames
 
 
 def framed(values):
@@ -31,9 +45,9 @@ def framed(values):
 
 @settings(deadline=None, max_examples=300)
 @given(
-    st.integers(0, 10), st.integers(0, 42), st.sampled_from([0, 1, 7, 96, 97, 200]), st.booleans()
+    st.integers(0, 14), st.integers(0, 66), st.sampled_from([0, 1, 7, 96, 97, 200]), st.booleans()
 )
-def test_multiply_at_any_size(height, width, depth, add):
+def test_multiply_at_any_size(multiply, height, width, depth, add):
     before, left, right = normal((height, width)), normal((height, depth)), normal((depth, width))
     out = np.pad(before, 1, constant_values=7.0)
     multiply(out, framed(left.T.copy()), framed(right), add)
@@ -49,7 +63,7 @@ def test_invert(size):
     assert_allclose(inverse @ half @ half.T, np.eye(size), atol=1e-12)
 
 
-@pytest.mark.parametrize("shared", [0, 2, 12, 15, 16, 25, 37])
+@pytest.mark.parametrize("shared", [0, 2, 12, 15, 16, 24, 31, 32, 49, 57])
 @pytest.mark.parametrize(("more_tests", "more_trials"), [(0, 0), (9, 0), (1, 3), (20, 14)])
 def test_projection_and_its_transpose(shared, more_tests, more_trials):
     stencil = RANDOM.random((3, 4, 5, 4))
