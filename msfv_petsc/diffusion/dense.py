@@ -32,9 +32,10 @@ SET, ADD = np.False_, np.True_
 
 @helper
 def multiply(out: Floats, left: Floats, right: Floats, add: np.bool_) -> None:
-    """``SET`` or ``ADD`` the product to ``out``. Its rows and ``right``'s must be contiguous."""
+    """``SET`` or ``ADD`` the product to ``out``. Gaps in its rows or ``right``'s make it slow."""
     (height, width), depth = out.shape, len(right)
-    if width < LANES // 2 or depth == 0:
+    has_gaps = out.strides[1] != out.itemsize or right.strides[1] != right.itemsize
+    if width < LANES // 2 or depth == 0 or has_gaps:
         for i in range(height):
             for j in range(width):
                 total = out[i, j] if add else 0.0

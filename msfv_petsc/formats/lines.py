@@ -51,8 +51,12 @@ class Lines:
 
     @classmethod
     def read_in_pieces(cls, path: FilePath) -> Iterator["Lines"]:
-        """One run of lines after another, for a file that may be too large to hold."""
-        return cls._of(path, read_pieces(path))
+        """One ``free_format`` run of lines after another, for a file too large to hold."""
+        commas = False
+        for piece in cls._of(path, read_pieces(path)):
+            lines = replace(piece, comma_separated=commas).free_format()
+            commas = lines.comma_separated
+            yield lines
 
     @classmethod
     def _of(cls, path: FilePath, pieces: Iterable[str]) -> Iterator["Lines"]:
@@ -99,7 +103,7 @@ class Lines:
         text = "\n".join(lines.text)
         if "#" in text or "!" in text:
             text = _COMMENT.sub("", SPREADSHEET_ERROR.sub("nan", text))
-        separator = _separator(lines.text)
+        separator = _separator(lines.text) or ("," if self.comma_separated else "")
         if separator:
             if separator == "," and '"' in text:  # "12,5" in quotes is one number
                 text = re.sub(r'(?<![^,\n])"([+-]?\d+),(\d+(?:[eE][+-]?\d+)?)"', r"\1.\2", text)

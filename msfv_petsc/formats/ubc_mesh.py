@@ -58,7 +58,7 @@ def read_model_slabs(path: FilePath, grid: TensorGrid) -> Iterator[Floats]:
     """The same in runs of rows along y, from the south. Only the end shows that all is well."""
     nz, ny, nx = grid.shape
     parser, pending, count, all_air = NumberParser(path), np.empty(0), 0, True
-    pieces = (lines.free_format() for lines in Lines.read_in_pieces(path))
+    pieces = Lines.read_in_pieces(path)
     for lines, following in pairwise(chain([next(pieces).without_title()], pieces, [None])):
         assert lines is not None
         count += int(lines.widths().sum())

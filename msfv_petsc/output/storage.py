@@ -28,7 +28,7 @@ from msfv_petsc.output.result import (
     Record,
     opened,
 )
-from msfv_petsc.output.transport import PIECES, Shares, claim_space
+from msfv_petsc.output.transport import PIECES, Shares
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -129,8 +129,6 @@ def _replace(
             closing.close()
             if disk is not None and disk.failure:
                 raise disk.failure
-            if parallel and comm.rank == 0:
-                claim_space(draft)
         if parallel:
             with _together(comm, path):
                 shares.write(draft, comm.bcast(offsets))

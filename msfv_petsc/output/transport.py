@@ -1,15 +1,14 @@
 """Getting arrays that are spread over the ranks into the datasets that rank 0 has reserved.
 
-A small grid passes through rank 0, a few layers at a time. On a large one every rank writes its
-own part with MPI-IO. The datasets are contiguous, so that needs no parallel build of HDF5.
+A small grid passes through rank 0, a few layers at a time. On a large one the ranks trade rows
+until each has one stretch of every dataset, and write those themselves. MPI-IO's collective write
+does the same, but when a disk fails, Open MPI 4's reports success or never returns.
 """
 
-import errno
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
-from itertools import chain
+from itertools import chain, pairwise
 from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
@@ -44,15 +43,11 @@ class Shares:
 
     def can_write_to(self, draft: Path) -> bool:
         """Whether every rank should, and can, write to the draft itself. Collective."""
-        able = (
-            self.comm.size > 1
-            and prod(self.shape) > MOST_STREAMED
-            and hasattr(os, "posix_fallocate")
-            and ":" not in str(draft)  # MPI-IO takes what precedes a colon for a driver's name.
-            and os.access(draft, os.W_OK)
-            and all(side.stop > side.start for side in self.box)  # MPI has no empty subarray.
-        )
-        return all(self.comm.allgather(able))
+        if self.comm.size == 1 or prod(self.shape) <= MOST_STREAMED:
+            return False
+        # Where nodes share no folder, a file of that name is another run's leftover.
+        inodes = set(self.comm.allgather(_inode(draft)))
+        return len(inodes) == 1 and None not in inodes
 
     def stream(self, file: h5py.File | None) -> None:
         """Write through rank 0, where ``file`` is open. Collective."""
@@ -67,25 +62,27 @@ class Shares:
 
     def write(self, draft: Path, offsets: Mapping[str, int]) -> None:
         """Write to a closed file whose datasets start at these bytes. Collective."""
-        from mpi4py import MPI
+        stretches = [(name, *self._stretch(part)) for name, part in self.cells.items()]
+        stretches.append((PIECES, self.comm.exscan(self.values.size) or 0, self.values))
+        # Without O_DSYNC, NFS may send whole pages, and so overwrite the neighbours' values.
+        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_DSYNC), "wb") as file:
+            for name, start, values in stretches:
+                file.seek(offsets[name] + 8 * start)
+                file.write(np.ascontiguousarray(values, dtype="<f8").data)
 
-        sizes, starts = zip(
-            *((side.stop - side.start, side.start) for side in self.box), strict=True
-        )
-        window = MPI.DOUBLE.Create_subarray(self.shape, sizes, starts).Commit()
-        before = 8 * (self.comm.exscan(self.values.size) or 0)
-        file, status = MPI.File.Open(self.comm, str(draft), MPI.MODE_WRONLY), MPI.Status()
-
-        def put(values: Floats) -> None:
-            file.Write_all(np.ascontiguousarray(values, dtype="<f8").view(float), status)
-            if values.size and status.Get_count(MPI.DOUBLE) != values.size:
-                raise OSError(errno.EIO, os.strerror(errno.EIO))
-
-        steps: list[Callable[[], None]] = []
-        for name, part in self.cells.items():
-            steps += [partial(file.Set_view, offsets[name], MPI.DOUBLE, window), partial(put, part)]
-        steps += [partial(file.Set_view, offsets[PIECES] + before, MPI.DOUBLE, MPI.DOUBLE)]
-        _do_all([*steps, partial(put, self.values), file.Sync, file.Close, window.Free])
+    def _stretch(self, part: Floats) -> tuple[int, Floats]:
+        """This rank's share of a field's whole rows along x, and the cell where it starts."""
+        (nz, ny, nx), (z, y, x), comm = self.shape, self.box, self.comm
+        rows = np.add.outer(ny * np.r_[z], np.r_[y]).ravel()
+        values = part.reshape(len(rows), part.shape[2])
+        bounds = np.arange(comm.size + 1) * nz * ny // comm.size
+        spans = pairwise(np.searchsorted(rows, bounds).tolist())
+        parcels = [(rows[a:b], x, values[a:b]) if a < b else None for a, b in spans]
+        first, last = bounds[comm.rank : comm.rank + 2].tolist()
+        stretch = np.full((last - first, nx), np.nan)
+        for some, columns, share in filter(None, comm.alltoall(parcels)):
+            stretch[some - first, columns] = share
+        return first * nx, stretch.ravel()
 
     def _slabs(self) -> Iterator[_Part]:
         """Gather each field on rank 0, a few layers at a time."""
@@ -118,19 +115,10 @@ class Shares:
         private.Free()
 
 
-def claim_space(draft: Path) -> None:
-    """Meet a full disk now, and not inside a collective call that might never return."""
-    with draft.open("r+b") as stream:
-        os.posix_fallocate(stream.fileno(), 0, draft.stat().st_size)
-
-
-def _do_all(steps: list[Callable[[], None]]) -> None:
-    """Take collective steps to the end, since other ranks wait in them; then raise any error."""
-    failures = []
-    for step in steps:
-        try:
-            step()
-        except (OSError, RuntimeError) as error:
-            failures.append(error)
-    if failures:
-        raise failures[0]
+def _inode(path: Path) -> int | None:
+    """The number of the file that this rank would write to, if it can."""
+    try:
+        with path.open("r+b") as file:
+            return os.fstat(file.fileno()).st_ino
+    except OSError:
+        return None

@@ -90,6 +90,12 @@ def test_a_model_is_the_same_read_in_pieces(tmp_path, monkeypatch, grid, piece, 
         read(*rows, *rows[-7:])
 
 
+def test_commas_stay_separators_in_later_pieces(save, monkeypatch, grid):
+    monkeypatch.setattr(text, "PIECE", 20)
+    model = read_model(save("0.5,0.5\n" * 2 + "1,2\n" * 10), grid)
+    assert sorted(model.ravel()) == [0.5] * 4 + [1] * 10 + [2] * 10
+
+
 def test_a_large_model_is_never_whole_in_memory(tmp_path, monkeypatch):
     grid = TensorGrid(np.arange(21.0), np.arange(401.0), np.arange(11.0))
     write_model(tmp_path / "model", np.full(grid.shape, 0.125))

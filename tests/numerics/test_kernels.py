@@ -55,6 +55,13 @@ def test_multiply_at_any_size(multiply, height, width, depth, add):
     assert_allclose(out, expected, atol=1e-12)
 
 
+@pytest.mark.parametrize("orders", ["CF", "FC"])
+def test_multiply_in_fortran_order(multiply, orders):
+    left, right, out = normal((9, 20)), normal((20, 30)), np.zeros((11, 32), order=orders[0])
+    multiply(out, framed(left.T.copy()), np.asarray(framed(right), order=orders[1]), False)
+    assert_allclose(out[1:-1, 1:-1], left @ right, atol=1e-12)
+
+
 @pytest.mark.parametrize("size", [1, 3, 12, 13, 49, 130])
 def test_invert(size):
     half = normal((size, 2 * size))

@@ -81,14 +81,14 @@ def no_stream(path):
     round_trip(path)
 
 
-def attempts(path, spoilers):
+def attempts(path, spoilers, spoilt_rank=0):
     """Each rank's outcome of both writers under each spoiler, and the state of the folder."""
     record, cells = synthetic_run()
     former, outcomes = path.read_bytes(), []
     for spoil in spoilers:
         for job in (lambda: write(path, record, cells), lambda: appraise(path, record)):
             COMM.Barrier()
-            if COMM.rank == 0:
+            if COMM.rank == spoilt_rank:
                 spoil()
             try:
                 job()
@@ -100,12 +100,27 @@ def attempts(path, spoilers):
     return outcomes
 
 
-def size_limit(path):
-    def limit(size):
-        return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
+def limit(size):
+    return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
 
+
+def size_limit(path):
     sizes = np.linspace(0, path.stat().st_size - 1, 12).astype(int).tolist()
     return attempts(path, map(limit, sizes))
+
+
+def last_rank_fails(path):
+    """The draft is laid out well, and then one share of it cannot be written."""
+    return attempts(path, map(limit, (0, path.stat().st_size // 2)), COMM.size - 1)
+
+
+def stale_draft(path):
+    """The last rank is on a node with a folder of its own, where a killed run has left a draft."""
+    if COMM.rank == COMM.size - 1:
+        leftover = path.with_name("leftover")
+        leftover.touch()
+        storage.draft_of = lambda _: leftover
+    round_trip(path)
 
 
 def full_disk(path):

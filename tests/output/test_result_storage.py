@@ -1,6 +1,7 @@
 """Writing result.h5 on real ranks, on disks that fail too."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -63,17 +64,34 @@ def test_any_rank_count_writes_the_same_arrays(on_ranks, tmp_path, ranks, route)
     assert [file.name for file in tmp_path.iterdir()] == ["result.h5"]
 
 
+def test_ranks_that_share_no_folder_write_through_rank_0(on_ranks, tmp_path):
+    on_ranks(2, "stale_draft", tmp_path, "direct")
+    assert (tmp_path / "leftover").stat().st_size == 0
+
+
+def test_ranks_write_to_any_path(on_ranks, tmp_path):
+    folder = tmp_path / os.fsdecode(b"m\xfcller: " + b"x" * 240)
+    folder.mkdir()
+    on_ranks(2, "no_stream", folder, "direct")
+    assert [file.name for file in folder.iterdir()] == ["result.h5"]
+
+
 def test_the_writing_rank_never_holds_a_whole_field(on_ranks, tmp_path):
     assert on_ranks(2, "memory", tmp_path)[0] < 0.1
     assert (read_result(tmp_path).cells("model/conductivity") == 1).all()
 
 
 @pytest.mark.parametrize(
-    ("job", "cause"), [("size_limit", "File too large"), ("failed_sync", "Disk quota exceeded")]
+    ("job", "route", "cause"),
+    [
+        ("size_limit", "streamed", "File too large"),
+        ("failed_sync", "streamed", "Disk quota exceeded"),
+        ("last_rank_fails", "direct", "File too large"),
+    ],
 )
-def test_a_failed_write_is_one_error_on_all_ranks(on_ranks, tmp_path, job, cause):
+def test_a_failed_write_is_one_error_on_all_ranks(on_ranks, tmp_path, job, route, cause):
     stored(tmp_path, *synthetic_run())
-    assert_refused_alike(on_ranks(2, job, tmp_path), tmp_path, cause)
+    assert_refused_alike(on_ranks(2, job, tmp_path, route), tmp_path, cause)
 
 
 @each_route
