@@ -11,7 +11,14 @@ from statistics import median
 from benchmarks import cost_model, harness, plots
 from benchmarks.weak import widened
 
-COUNTS = ("memory_mb", "gflop", "messages", "sent_mb", "blocks_mflop", "solve_mflop")
+COUNTS = {
+    "memory_mb": "peak MB",
+    "gflop": "GFLOP",
+    "messages": "messages sent",
+    "sent_mb": "MB sent",
+    "blocks_mflop": "MFLOP of J v in the blocks",
+    "solve_mflop": "MFLOP of J v in the reduced solve",
+}
 
 
 def traffic(folder):
@@ -46,7 +53,7 @@ def run(bench):
         rows.append(row)
     density = row["basis_size"] * cost_model.BLOCK**3 / row["cells"]
     figures = {"counted": rows, "projected": cost_model.projection(density, row["sources"])}
-    panels = {f"{key} a rank": [f"most_{key}", f"median_{key}"] for key in COUNTS}
+    panels = {label: [f"most_{key}", f"median_{key}"] for key, label in COUNTS.items()}
     bench.write("counts", figures, plots.curves(rows, "ranks", panels))
 
 

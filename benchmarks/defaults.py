@@ -1,7 +1,6 @@
 """Block size and tolerance: whole inversions of synthetic and measured cases, against the fine."""
 
 from itertools import product
-from pathlib import Path
 
 from benchmarks import field, harness, plots
 from benchmarks.harness import FINE
@@ -38,6 +37,6 @@ def run(bench):
 
 if __name__ == "__main__":
     parser = harness.parser(__doc__)
-    parser.add_argument("--data", type=Path, help="the folder of the public surveys")
+    parser.add_argument("--data", type=harness.existing, help="the folder of the public surveys")
     parser.add_argument("--reuse", action="store_true", help="keep the fine runs that are there")
     run(harness.Bench(parser.parse_args()))

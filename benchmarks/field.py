@@ -1,7 +1,5 @@
 """Public surveys, inverted with the defaults. docs/field-surveys.md says where they come from."""
 
-from pathlib import Path
-
 from benchmarks import harness, plots
 
 
@@ -30,5 +28,5 @@ def run(bench):
 
 if __name__ == "__main__":
     parser = harness.parser(__doc__)
-    parser.add_argument("data", type=Path, help="the folder of the surveys")
+    parser.add_argument("data", type=harness.existing, help="the folder of the surveys")
     run(harness.Bench(parser.parse_args()))

@@ -42,20 +42,41 @@ KEPT = (
 )
 
 
+def existing(word):
+    """A path among the options, checked before any of the long runs."""
+    if not Path(word).exists():
+        raise argparse.ArgumentTypeError(f"{word} does not exist")
+    return Path(word)
+
+
+def positive(word):
+    if int(word) < 1:
+        raise argparse.ArgumentTypeError(f"{word} is less than 1")
+    return int(word)
+
+
+def launcher(words):
+    if "{ranks}" not in words:
+        raise argparse.ArgumentTypeError("it must have {ranks} where the rank count goes")
+    return words
+
+
 def parser(purpose, ranks=(2,)):
     options = argparse.ArgumentParser(description=purpose)
     options.add_argument("-o", "--output", type=Path, default=Path("bench"), metavar="DIR")
-    options.add_argument("--ranks", type=int, nargs="+", default=list(ranks))
-    options.add_argument("--launcher", default="mpiexec -n {ranks}")
-    options.add_argument("--rounds", type=int, default=3, help="of the timings that are repeated")
+    options.add_argument("--ranks", type=positive, nargs="+", default=list(ranks))
+    options.add_argument("--launcher", type=launcher, default="mpiexec -n {ranks}")
+    options.add_argument(
+        "--rounds", type=positive, default=3, help="of the timings that are repeated"
+    )
     options.add_argument("--small", action="store_true", help="a quick trial on a small grid")
     options.add_argument(
         "--salt",
-        type=Path,
+        type=existing,
         metavar="DIR",
         help="holds mesh.msh and model.con of the SEG/EAGE model; otherwise a dome is generated",
     )
-    options.add_argument("--survey", type=Path, help="a flat 3D survey in BERT's format")
+    options.add_argument("--survey", type=existing, help="a flat 3D survey in BERT's format")
     options.add_argument("--error", type=float, default=0.02, help="of that survey")
     return options
 
@@ -69,11 +90,10 @@ class Bench:
 
     def launch(self, ranks, *command, env=None):
         """Run a command on some ranks, and return the seconds that the whole process took."""
-        launcher = shlex.split(self.options.launcher.format(ranks=ranks))
+        words = [*shlex.split(self.options.launcher.format(ranks=ranks)), *map(str, command)]
         started = time.perf_counter()
-        subprocess.run(
-            [*launcher, *map(str, command)], env=PERMISSIONS | os.environ | (env or {}), check=True
-        )
+        if subprocess.run(words, env=PERMISSIONS | os.environ | (env or {})).returncode:
+            sys.exit(f"This failed, for the reason above: {shlex.join(words)}")
         return time.perf_counter() - started
 
     def measure(self, task, ranks, env=None, **arguments):
@@ -84,7 +104,7 @@ class Bench:
             answer = Path(scratch, "figures.json")
             job = sys.executable, "-m", "benchmarks.tasks", task, json.dumps(arguments), answer
             self.launch(ranks, *job, env=env)
-            figures = {"ranks": ranks} | json.loads(answer.read_text())
+            figures = json.loads(answer.read_text())
         print(task, json.dumps(figures), flush=True)
         return figures
 
@@ -135,6 +155,7 @@ class Bench:
             "hardware": _hardware(),
             "versions": versions.splitlines(),
             "salt_model": "SEG/EAGE" if self.options.salt else "generated dome",
+            "small": self.options.small,
             "figures": figures,
         }
         (self.folder / f"{name}.json").write_text(json.dumps(record, indent=1) + "\n")

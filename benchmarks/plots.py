@@ -1,24 +1,27 @@
 """The benchmarks' pictures."""
 
-from itertools import groupby
+from itertools import chain, groupby
 from operator import itemgetter
 
 from matplotlib.figure import Figure
 
 
 def curves(rows, x, panels):
-    """Log-log panels against ``row[x]``. ``panels`` maps an axis label to the keys drawn on it."""
+    """Panels against ``row[x]``. ``panels`` maps an axis label to the keys drawn on it.
+
+    An axis starts at zero, so that level figures look level, unless they span a factor of ten.
+    """
     figure, ticks = _panels(len(panels)), [row[x] for row in rows]
     for axes, (label, keys) in zip(figure.axes, panels.items(), strict=True):
-        for key in keys:
-            if all(row.get(key) is not None for row in rows):
-                axes.plot(
-                    ticks,
-                    [row[key] or float("nan") for row in rows],
-                    "o-",
-                    label=key.replace("_", " "),
-                )
-        axes.set(xscale="log", yscale="log", xlabel=x, ylabel=label)
+        lines = {key: [row[key] for row in rows] for key in keys if key in rows[0]}
+        for key, line in lines.items():
+            axes.plot(ticks, line, "o-", label=key.replace("_", " "))
+        values = list(chain(*lines.values())) or [1]
+        if 0 < 10 * min(values) < max(values):
+            axes.set_yscale("log")
+        else:
+            axes.set_ylim(0, 1.1 * max(values) or 1)
+        axes.set(xscale="log", xlabel=x, ylabel=label)
         axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
         axes.set_xticks([], minor=True)
         axes.grid(alpha=0.3)
@@ -44,8 +47,8 @@ def bars(seconds):
     """A bar for each named time."""
     figure = Figure((7, 1 + 0.4 * len(seconds)), layout="constrained")
     axes = figure.subplots()
-    axes.bar_label(axes.barh(list(seconds), list(seconds.values())), fmt="%.3g", padding=3)
-    axes.set(xscale="log", xlabel="seconds")
+    axes.bar_label(axes.barh(list(seconds), list(seconds.values())), fmt="%.4g", padding=3)
+    axes.set_xlabel("seconds")
     axes.margins(x=0.15)
     axes.invert_yaxis()
     return figure

@@ -79,5 +79,7 @@ def run(bench):
 
 if __name__ == "__main__":
     parser = harness.parser(__doc__)
-    parser.add_argument("--peers", type=Path, metavar="PYTHON", help="made by `make peers`")
+    parser.add_argument(
+        "--peers", type=harness.existing, metavar="PYTHON", help="made by `make peers`"
+    )
     run(harness.Bench(parser.parse_args()))

@@ -24,7 +24,8 @@ def run(bench):
     ]
     for row in rows:
         row |= {f"{key}_speed_up": rows[0][key] / row[key] for key in TIMED}
-    panels = {"seconds": TIMED, "speed-up": [f"{key}_speed_up" for key in TIMED]}
+        row["ideal"] = row["ranks"] / rows[0]["ranks"]
+    panels = {"seconds": TIMED, "speed-up": [*(f"{key}_speed_up" for key in TIMED), "ideal"]}
     bench.write("strong", rows, plots.curves(rows, "ranks", panels))
 
 

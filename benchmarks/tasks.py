@@ -6,7 +6,7 @@ import sys
 import time
 from pathlib import Path
 
-import msfv_petsc  # noqa: F401  asks for one thread before NumPy loads
+import msfv_petsc  # asks for one thread before NumPy loads
 
 # isort: split
 import numpy as np
@@ -129,12 +129,21 @@ def flops_in(*events):
     return np.array([PETSc.Log.Event(name).getPerfInfo()["flops"] for name in events])
 
 
-if __name__ == "__main__":
-    task, arguments, answer = sys.argv[1:]
+def main(task, arguments, answer):
     with together(COMM):
         problem = Salt(**json.loads(arguments))
         with problem.models:
             tasks = {f.__name__: f for f in (products, operators, iteration, fine_solve, counts)}
-            found = problem.size | tasks[task](problem)
+            found = {"ranks": COMM.size} | problem.size | tasks[task](problem)
     if COMM.rank == 0:
         Path(answer).write_text(json.dumps(found))
+
+
+if __name__ == "__main__":
+    try:
+        main(*sys.argv[1:])
+    except (msfv_petsc.InputError, msfv_petsc.RunError) as error:
+        if COMM.rank == 0:
+            print(error, file=sys.stderr, flush=True)
+        COMM.barrier()
+        sys.exit(1)
