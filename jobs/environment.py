@@ -84,6 +84,5 @@ def kernels() -> None:
 
 
 if __name__ == "__main__":
-    {step.__name__: step for step in (check, link, requirements, kernels)}[sys.argv[1]](
-        *sys.argv[2:]
-    )
+    steps = {step.__name__: step for step in (check, link, requirements, kernels)}
+    steps[sys.argv[1]](*sys.argv[2:])

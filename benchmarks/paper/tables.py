@@ -44,7 +44,7 @@ def run(bench, table):
     true = read_model(case.with_name("true.con"), bench.result(fine).grid)
     models = {"true": np.log(true)} | {label: bench.model(f"{name}-{label}") for label in rows}
     if name == "salt":
-        solve = bench.measure("fine_solve", bench.ranks, shape=(64, 64, 32), settings=BLOCK_CG)
+        solve = bench.measure("fine_solve", bench.ranks, shape=true.shape[::-1], settings=BLOCK_CG)
         solves = 1 + sum(2 + 2 * row["cg_iterations"] for row in bench.result(fine).history[1:])
         rows["block-cg, projected"] = {
             "one_solve": solve,

@@ -54,7 +54,7 @@ class Lines:
         """One ``free_format`` run of lines after another, for a file too large to hold."""
         commas = False
         for piece in cls._of(path, read_pieces(path)):
-            lines = replace(piece, comma_separated=commas).free_format()
+            lines = piece.free_format(commas=commas)
             commas = lines.comma_separated
             yield lines
 
@@ -94,8 +94,11 @@ class Lines:
         if faulty.any():
             raise self.error(int(np.nonzero(faulty)[0][0]), cause)
 
-    def free_format(self) -> "Lines":
-        """These lines without comments, and with blanks for whatever separates their fields."""
+    def free_format(self, *, commas: bool = False) -> "Lines":
+        """These lines without comments, and with blanks for whatever separates their fields.
+
+        ``commas`` separate them if the lines themselves show no separator.
+        """
         is_comment = self.starting_with(_COMMENT_LINE)
         taken = self.where(is_comment)
         comments = dict(zip(taken.numbers.tolist(), taken.text, strict=True))
@@ -103,7 +106,7 @@ class Lines:
         text = "\n".join(lines.text)
         if "#" in text or "!" in text:
             text = _COMMENT.sub("", SPREADSHEET_ERROR.sub("nan", text))
-        separator = _separator(lines.text) or ("," if self.comma_separated else "")
+        separator = _separator(lines.text) or ("," if commas else "")
         if separator:
             if separator == "," and '"' in text:  # "12,5" in quotes is one number
                 text = re.sub(r'(?<![^,\n])"([+-]?\d+),(\d+(?:[eE][+-]?\d+)?)"', r"\1.\2", text)

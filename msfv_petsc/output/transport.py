@@ -2,7 +2,8 @@
 
 A small grid passes through rank 0, a few layers at a time. On a large one the ranks trade rows
 until each has one stretch of every dataset, and write those themselves. MPI-IO's collective write
-does the same, but when a disk fails, Open MPI 4's reports success or never returns.
+does the same, but when a disk fails, Open MPI 4's reports success or never returns. The
+datasets are contiguous, so neither route needs a parallel build of HDF5.
 """
 
 import os

@@ -70,7 +70,7 @@ def test_invert(size):
     assert_allclose(inverse @ half @ half.T, np.eye(size), atol=1e-12)
 
 
-@pytest.mark.parametrize("shared", [0, 2, 12, 15, 16, 24, 31, 32, 49, 57])
+@pytest.mark.parametrize("shared", [0, 2, 12, 15, 16, 24, 25, 31, 32, 37, 49, 57])
 @pytest.mark.parametrize(("more_tests", "more_trials"), [(0, 0), (9, 0), (1, 3), (20, 14)])
 def test_projection_and_its_transpose(shared, more_tests, more_trials):
     stencil = RANDOM.random((3, 4, 5, 4))
